@@ -1,0 +1,37 @@
+// Where a server listens, and how to secure a connection to it. Plain values.
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+namespace ringside {
+
+struct Address {
+  std::string host;  // a name or a literal, without brackets; empty for a Unix socket
+  std::uint16_t port = 0;
+  std::string path;  // of a Unix socket
+
+  [[nodiscard]] bool is_unix() const { return !path.empty(); }
+
+  // As a config file spells it: host:port, [v6]:port or unix:/path.
+  [[nodiscard]] std::string text() const {
+    if (is_unix()) return "unix:" + path;
+    const bool v6 = host.find(':') != std::string::npos;
+    return (v6 ? "[" + host + "]" : host) + ":" + std::to_string(port);
+  }
+
+  bool operator==(const Address&) const = default;
+};
+
+// TLS toward a server. The fields hold PEM text, not paths, so that a renewed file compares unequal.
+struct ClientTls {
+  bool enabled = false;
+  std::string ca;  // empty: the system's trust store
+  std::string cert;
+  std::string key;
+  std::string server_name;  // the name to verify; empty: the address's host
+
+  bool operator==(const ClientTls&) const = default;
+};
+
+}  // namespace ringside

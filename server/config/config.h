@@ -1,0 +1,104 @@
+// The settings, as plain values with their defaults. A loaded Config is valid and never changes,
+// so any thread may read it.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "base/address.h"
+#include "base/log.h"
+#include "base/time.h"
+#include "ring/ring_spec.h"
+
+namespace ringside::config {
+
+constexpr std::size_t kMiB = std::size_t{1} << 20;
+constexpr std::size_t kMaxNodes = 1024;
+
+// How to reach a node: its own settings over those of `backend`.
+struct Node {
+  std::string name;
+  Address address;
+  std::string username;
+  std::string password;
+  ClientTls tls;
+
+  bool operator==(const Node&) const = default;
+};
+
+struct User {
+  std::string name;
+  std::string password;
+  bool read_only = false;
+  std::vector<std::string> key_prefixes;  // empty: every key
+
+  bool operator==(const User&) const = default;
+};
+
+// TLS toward clients, as PEM text.
+struct ServerTls {
+  std::string cert;
+  std::string key;
+  std::string client_ca;  // if set, clients must show a certificate that it signed
+
+  bool operator==(const ServerTls&) const = default;
+};
+
+struct Timeouts {
+  Duration connect = std::chrono::seconds(1);
+  Duration request = std::chrono::seconds(2);
+  Duration auth = std::chrono::seconds(10);   // for a client to log in
+  Duration drain = std::chrono::seconds(10);  // for work in flight at shutdown
+};
+
+struct Health {
+  Duration interval = std::chrono::milliseconds(500);
+  std::uint32_t failures = 3;
+};
+
+struct Limits {
+  std::size_t clients = 10000;
+  std::size_t request_size = 512 * kMiB;
+  std::size_t client_buffer = 1024 * kMiB;
+  std::size_t total_buffer = 4096 * kMiB;
+  std::size_t ring_points = std::size_t{1} << 24;
+  std::size_t script_cache = 64 * kMiB;
+  // Clients that may hold links of their own at once, by purpose.
+  std::size_t watching_clients = 1024;
+  std::size_t blocked_clients = 4096;
+  std::size_t subscribed_clients = 4096;
+  std::size_t tracking_clients = 1024;
+};
+
+enum class CrossNode { kSplit, kRefuse };
+
+struct Config {
+  std::vector<Address> listen{Address{"127.0.0.1", 6380, ""}};
+  std::optional<Address> admin_listen{Address{"127.0.0.1", 9380, ""}};
+  std::string pool = "default";
+  std::uint32_t workers = 0;  // 0: auto
+
+  RingSpec ring;
+  std::vector<Node> nodes;  // in the order of ring.members
+  std::uint32_t copies = 1;
+  CrossNode cross_node = CrossNode::kSplit;
+
+  Timeouts timeouts;
+  Health health;
+  Limits limits;
+
+  std::vector<User> users;                 // empty: no login is asked for
+  std::vector<std::string> deny_commands;  // lower case; a subcommand is "config|get"
+  std::optional<ServerTls> tls;
+
+  log::Level log_level = log::Level::kInfo;
+  log::Format log_format = log::Format::kText;
+
+  // The files that secrets and certificates were read from, to be watched with the config file.
+  std::vector<std::string> files;
+};
+
+}  // namespace ringside::config
