@@ -38,6 +38,7 @@ find_package(PkgConfig REQUIRED)
 pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
 # The CMake package of prometheus-cpp demands civetweb and curl, which its core does not use.
 pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET prometheus-cpp-core)
+pkg_check_modules(systemd IMPORTED_TARGET libsystemd)
 
 add_subdirectory(server)
 if(RINGSIDE_TESTS)

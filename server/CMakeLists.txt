@@ -28,6 +28,12 @@ layer(net @session Boost::headers OpenSSL::SSL Threads::Threads)
 layer(admin @net PkgConfig::prometheus)
 layer(app @admin CLI11::CLI11)
 
+if(systemd_FOUND)
+  target_link_libraries(ringside_net PRIVATE PkgConfig::systemd)
+  set_source_files_properties(net/service_notify.cpp PROPERTIES
+                              COMPILE_DEFINITIONS RINGSIDE_SYSTEMD)
+endif()
+
 if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/app/main.cpp)
   add_executable(ringside app/main.cpp)
   target_link_libraries(ringside PRIVATE ringside_app)

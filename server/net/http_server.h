@@ -1,0 +1,44 @@
+// A small read-only HTTP/1.1 server: GET and HEAD, with keep-alive. It lives on the main loop and
+// calls its handler there. Destroying it closes its connections.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <memory>
+#include <string>
+
+#include "base/address.h"
+#include "net/main_loop.h"
+
+namespace ringside::net {
+
+struct HttpRequest {
+  std::string path;
+  std::map<std::string, std::string> query;  // percent-decoded, with `+` as a space
+};
+
+struct HttpResponse {
+  int status;
+  std::string content_type;
+  std::string body;
+};
+
+class HttpServer {
+ public:
+  using Handler = std::function<HttpResponse(const HttpRequest&)>;
+
+  // Throws std::runtime_error if it cannot listen.
+  HttpServer(MainLoop& loop, const Address& address, Handler handler);
+  ~HttpServer();
+  HttpServer(const HttpServer&) = delete;
+  HttpServer& operator=(const HttpServer&) = delete;
+
+  [[nodiscard]] std::uint16_t port() const;
+
+ private:
+  class Impl;
+  std::unique_ptr<Impl> impl_;
+};
+
+}  // namespace ringside::net
