@@ -14,6 +14,9 @@ enum class Format { kText, kJson };
 void configure(Level level, Format format);
 void write(Level level, fmt::string_view format, fmt::format_args args);
 
+// Reports suppressed messages that no later message of their kind has counted yet.
+void flush();
+
 template <typename... Args>
 void debug(fmt::format_string<Args...> format, Args&&... args) {
   write(Level::kDebug, format, fmt::make_format_args(args...));
