@@ -1,0 +1,85 @@
+// Says which node owns a key, by the format in docs/placement.md. A Ring is slow to build and never
+// changes afterwards, so it is built off the data path and any thread may read it.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "ring/ring_spec.h"
+
+namespace ringside {
+
+// The part of a key that decides its place: its `{tag}` if it has one, else all of it.
+std::string_view hash_tag(std::string_view key);
+
+std::uint64_t key_position(std::string_view key);
+
+// How many points a node of this weight has.
+std::size_t point_count(std::uint32_t vnodes, double weight);
+
+class Ring {
+ public:
+  // Throws std::invalid_argument if there are no members, they are not sorted and distinct, or a
+  // pin names none of them.
+  explicit Ring(RingSpec spec);
+
+  [[nodiscard]] const RingSpec& spec() const { return spec_; }
+
+  [[nodiscard]] NodeIndex owner(std::uint32_t db, std::string_view key) const;
+
+  // The owner, then the nodes for further copies: fewer than `copies` if the ring is smaller, and
+  // only the owner for a pinned key.
+  [[nodiscard]] std::vector<NodeIndex> owners(std::uint32_t db, std::string_view key,
+                                              std::uint32_t copies) const;
+
+  [[nodiscard]] std::optional<NodeIndex> pin(std::uint32_t db, std::string_view key) const;
+  [[nodiscard]] std::optional<NodeIndex> db_pin(std::uint32_t db) const;
+
+  // Each member's part of the unpinned key space. They sum to 1.
+  [[nodiscard]] const std::vector<double>& shares() const { return shares_; }
+
+  [[nodiscard]] NodeIndex owner_at(std::uint64_t position) const;
+
+  // Every point, ascending.
+  [[nodiscard]] const std::vector<std::uint64_t>& points() const { return points_; }
+
+ private:
+  // The circle is cut into equal buckets of about eight points, each one cache line:
+  //
+  //   marks    1203  9077 30511 ffff ffff ..   16 bits of each point's offset in the bucket
+  //   owners      c     a     b    a    a ..   spare slots name the next point beyond it
+  //
+  // The count of marks below a key's own is its slot. The rare key that ties with a mark, or lies
+  // past the fifteenth point of a crowded bucket, is looked up in points_.
+  static constexpr std::size_t kSlots = 16;
+  struct alignas(64) Bucket {
+    std::int16_t marks[kSlots];  // biased, since SSE2 compares only signed numbers
+    std::uint16_t owners[kSlots];
+  };
+
+  void place_points();
+  void fill_buckets();
+  void measure_shares();
+  void resolve_pins();
+  [[nodiscard]] NodeIndex look_up(std::uint64_t position) const;
+  [[nodiscard]] NodeIndex owner_with_pins(std::uint32_t db, std::string_view key) const;
+  [[nodiscard]] std::size_t search(std::uint64_t position) const;
+
+  std::vector<Bucket> buckets_;
+  std::uint64_t bucket_count_ = 0;
+  bool has_pins_ = false;
+
+  std::vector<std::uint64_t> points_;
+  std::vector<std::uint16_t> point_owners_;
+  std::vector<std::pair<std::uint32_t, NodeIndex>> db_pins_;
+  std::vector<std::pair<std::string, NodeIndex>> prefix_pins_;  // longest first
+  std::vector<double> shares_;
+  std::size_t zone_count_ = 0;
+  RingSpec spec_;
+};
+
+}  // namespace ringside
