@@ -54,9 +54,39 @@ struct Timeouts {
   Duration drain = std::chrono::seconds(10);  // for work in flight at shutdown
 };
 
+enum class OnFailure { kEject, kWait };
+enum class OnRestart { kKeep, kPurge };
+
 struct Health {
   Duration interval = std::chrono::milliseconds(500);
   std::uint32_t failures = 3;
+  OnFailure on_failure = OnFailure::kEject;
+  OnRestart on_restart = OnRestart::kKeep;
+};
+
+enum class Strays { kRefuse, kDelete };
+
+struct Rebalance {
+  std::uint32_t keys_per_second = 0;  // 0: auto
+  Strays strays = Strays::kRefuse;
+};
+
+enum class Acks { kAll, kMajority, kOne };
+enum class ReadFrom { kOwner, kSpread, kNearest };
+
+struct HotKeys {
+  bool cache = false;
+  std::size_t max_memory = 64 * kMiB;
+  Duration ttl = std::chrono::seconds(1);
+  std::uint32_t spread = 0;
+};
+
+struct Coordination {
+  enum class Kind { kNodes, kNone, kEtcd };
+
+  Kind kind = Kind::kNodes;
+  std::vector<std::string> etcd;  // URLs
+  std::string prefix = "/ringside/main";
 };
 
 struct Limits {
@@ -84,11 +114,16 @@ struct Config {
   RingSpec ring;
   std::vector<Node> nodes;  // in the order of ring.members
   std::uint32_t copies = 1;
+  Acks acks = Acks::kAll;
+  ReadFrom read_from = ReadFrom::kOwner;
   CrossNode cross_node = CrossNode::kSplit;
 
   Timeouts timeouts;
   Health health;
   Limits limits;
+  Rebalance rebalance;
+  HotKeys hot_keys;
+  Coordination coordination;
 
   std::vector<User> users;                 // empty: no login is asked for
   std::vector<std::string> deny_commands;  // lower case; a subcommand is "config|get"

@@ -1,0 +1,104 @@
+#include "config/load.h"
+
+#include "config/file.h"
+#include "config/secrets.h"
+#include "config/sections.h"
+
+namespace ringside::config {
+namespace {
+
+constexpr std::uint32_t kMaxWorkers = 256;
+
+Config read_config(const Yaml& yaml, Source source) {
+  const Setting root(source, yaml, "", 1);
+  Section section(root, "`nodes: [127.0.0.1:6379]`");
+  Config config;
+  const auto listen = section["listen"];
+  if (listen) read_listen(*listen, config);
+  if (const auto s = section["admin"]) read_admin(*s, config);
+  if (const auto s = section["pool"]) config.pool = s->text();
+  if (const auto s = section["workers"]; s && !s->is("auto"))
+    config.workers = s->integer(1, kMaxWorkers);
+  if (const auto s = section["ring"]) read_ring(*s, config);
+  if (const auto s = section["cross_node"]) {
+    config.cross_node =
+        s->choice<CrossNode>({{"split", CrossNode::kSplit}, {"refuse", CrossNode::kRefuse}});
+  }
+  if (const auto s = section["timeouts"]) read_timeouts(*s, config);
+  if (const auto s = section["health"]) read_health(*s, config);
+  if (const auto s = section["limits"]) read_limits(*s, config);
+  if (const auto s = section["rebalance"]) read_rebalance(*s, config);
+  if (const auto s = section["hot_keys"]) read_hot_keys(*s, config);
+  if (const auto s = section["coordination"]) read_coordination(*s, config);
+  if (const auto s = section["deny_commands"]) read_deny_commands(*s, config);
+  if (const auto s = section["tls"]) config.tls = read_server_tls(*s);
+  if (const auto s = section["log"]) read_log(*s, config);
+
+  // These depend on one another, so a misspelt key is reported before what follows from it.
+  const auto auth = section["auth"];
+  const auto nodes = section["nodes"];
+  const auto backend = section["backend"];
+  const auto pins = section["pins"];
+  const auto replication = section["replication"];
+  section.refuse_unknown_keys();
+
+  if (!nodes) root.fail("no nodes; list the Redis servers, as in `nodes: [127.0.0.1:6379]`");
+  read_nodes(*nodes, backend, config);
+  if (pins) read_pins(*pins, config);
+  if (replication) read_replication(*replication, config);
+  if (auth) read_auth(*auth, config);
+  if (listen && !auth) refuse_open_listeners(*listen);
+
+  config.files = std::move(source.files);
+  return config;
+}
+
+YamlPtr load_yaml(const std::string& path) {
+  std::string bytes;
+  try {
+    bytes = read_file(path);
+  } catch (const Error& error) {
+    throw Error(path + ": cannot read the file: " + error.what());
+  }
+  return parse_yaml(bytes, path);
+}
+
+YamlPtr text_value(const std::string& text) {
+  return std::make_shared<Yaml>(Yaml{Yaml::Kind::kText, text, {}});
+}
+
+YamlPtr list_value(const std::vector<std::string>& texts) {
+  Yaml list{Yaml::Kind::kList, "", {}};
+  for (const std::string& text : texts) list.children.push_back({"", 0, text_value(text)});
+  return std::make_shared<Yaml>(std::move(list));
+}
+
+}  // namespace
+
+Config load_file(const std::string& path) {
+  return read_config(*load_yaml(path), {path, true, {}});
+}
+
+Config parse(std::string_view text, const std::string& path) {
+  return read_config(*parse_yaml(text, path), {path, true, {}});
+}
+
+Placement load_placement(const std::string& path) {
+  Config config = read_config(*load_yaml(path), {path, false, {}});
+  return {std::move(config.ring), config.copies};
+}
+
+// Options become the tree that a file would give, so that both meet the same rules.
+Config from_nodes(const std::vector<std::string>& addresses, const Flags& flags) {
+  Yaml root{Yaml::Kind::kMap, "", {{"nodes", 0, list_value(addresses)}}};
+  if (!flags.listen.empty()) root.children.push_back({"listen", 0, list_value(flags.listen)});
+  if (!flags.workers.empty()) root.children.push_back({"workers", 0, text_value(flags.workers)});
+  if (!flags.auth.empty()) root.children.push_back({"auth", 0, text_value(flags.auth)});
+  if (!flags.admin.empty()) {
+    const Yaml admin{Yaml::Kind::kMap, "", {{"listen", 0, text_value(flags.admin)}}};
+    root.children.push_back({"admin", 0, std::make_shared<Yaml>(admin)});
+  }
+  return read_config(root, {});
+}
+
+}  // namespace ringside::config

@@ -1,0 +1,42 @@
+// Turns a YAML file or a command line into a valid Config, or throws config::Error. Loading reads
+// files and the environment, so it stays off the data path. Any thread may call it.
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "config/config.h"
+#include "config/error.h"
+
+namespace ringside::config {
+
+Config load_file(const std::string& path);
+
+// `path` names the text in messages, and relative paths in it start at that file's directory.
+Config parse(std::string_view text, const std::string& path);
+
+// Only what decides where keys live. The whole file is checked, but the secrets and certificates
+// that it names are not read, so this works away from the host that has them.
+struct Placement {
+  RingSpec ring;
+  std::uint32_t copies = 1;
+};
+Placement load_placement(const std::string& path);
+
+// Settings given as options, spelt as in a file. Empty ones keep their defaults.
+struct Flags {
+  std::vector<std::string> listen;
+  std::string admin;
+  std::string workers;
+  std::string auth;
+};
+Config from_nodes(const std::vector<std::string>& addresses, const Flags& flags = {});
+
+// The names of the changed settings that a reload cannot apply.
+std::vector<std::string> restart_needed(const Config& running, const Config& next);
+
+// A message for each valid setting that asks for something this version cannot do.
+std::vector<std::string> unsupported(const Config& config);
+
+}  // namespace ringside::config

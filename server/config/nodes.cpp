@@ -1,0 +1,203 @@
+// The nodes, how to reach them, and the ring that they make.
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <map>
+
+#include "base/escape.h"
+#include "config/endpoint.h"
+#include "config/secrets.h"
+#include "config/sections.h"
+#include "config/text.h"
+#include "ring/ring.h"
+
+namespace ringside::config {
+namespace {
+
+constexpr std::size_t kMaxPins = 1024;
+constexpr std::size_t kMaxNameSize = 300;
+
+struct Entry {
+  Setting setting;
+  Node node;
+  Member member;
+};
+
+// Names appear in logs, metric labels and comma-separated lists.
+void check_name(const Setting& setting, const std::string& name) {
+  if (name.find("://") != std::string::npos && name.find('@') != std::string::npos) {
+    setting.fail("a name is shown in logs and metrics; keep credentials out of it");
+  }
+  if (name.size() > kMaxNameSize || name.find(',') != std::string::npos ||
+      escape_line(name) != name || trim(name) != name) {
+    setting.fail(
+        fmt::format("this name is not usable; write up to {} bytes of UTF-8 with no comma, "
+                    "control character or outer space",
+                    kMaxNameSize));
+  }
+}
+
+// Lays a section's credentials and TLS over the node's. Returns whether it held credentials.
+bool read_connection(Section& section, Node& node) {
+  const auto username = section["username"];
+  const auto password = read_password(section);
+  if (username) node.username = username->text();
+  if (password) node.password = *password;
+  if (const auto tls = section["tls"]) node.tls = read_client_tls(*tls, node.tls);
+  return username || password;
+}
+
+Node read_backend(const Setting& setting) {
+  Section section(setting, "{username: app, password_file: /run/secrets/redis}");
+  Node defaults;
+  read_connection(section, defaults);
+  section.refuse_unknown_keys();
+  return defaults;
+}
+
+Entry read_node(const Setting& setting, const Node& defaults) {
+  Entry entry{setting, defaults, {}};
+  Node& node = entry.node;
+  std::optional<Setting> name;
+  std::optional<Setting> address = setting;
+  std::optional<Setting> own_tls;
+  bool own_credentials = false;
+  if (setting.is_map()) {
+    Section section(setting, "");
+    name = section["name"];
+    address = section["address"];
+    if (const auto weight = section["weight"]) entry.member.weight = weight->number(0.001, 1000);
+    if (const auto zone = section["zone"]) entry.member.zone = zone->text();
+    own_credentials = read_connection(section, node);
+    own_tls = section["tls"];
+    section.refuse_unknown_keys();
+    if (!address) setting.fail("a node has no address; add `address: host:port`");
+  }
+
+  const Endpoint endpoint = read_endpoint(*address);
+  node.address = endpoint.address;
+  node.name = entry.member.name = name ? name->text() : endpoint.name;
+  check_name(name ? *name : *address, node.name);
+
+  if (!endpoint.username.empty() || !endpoint.password.empty()) {
+    if (own_credentials) address->fail("credentials both in the URL and beside it; keep one set");
+    node.username = endpoint.username;
+    node.password = endpoint.password;
+  }
+  if (!node.username.empty() && node.password.empty()) {
+    setting.fail("a username with no password; add one (any will do for a nopass user)");
+  }
+
+  if (endpoint.tls) {
+    if (own_tls && !node.tls.enabled)
+      own_tls->fail("rediss:// means TLS; write redis:// to go without");
+    node.tls.enabled = true;
+  }
+  if (node.address.is_unix()) {
+    if (own_tls && node.tls.enabled)
+      own_tls->fail("Redis has no TLS on a Unix socket; remove this");
+    node.tls = {};
+  }
+  return entry;
+}
+
+void refuse_duplicates(const std::vector<Entry>& entries, const Config& config) {
+  std::map<std::string, const Entry*> names;
+  std::map<std::string, const Entry*> addresses;
+  for (const Entry& entry : entries) {
+    const Address& address = entry.node.address;
+    if (const auto [first, added] = addresses.emplace(identity(address), &entry); !added) {
+      entry.setting.fail(
+          fmt::format("duplicate node address {}, already used{}; list a server once, and give it "
+                      "a weight for a larger share",
+                      address.text(), first->second->setting.on_line()));
+    }
+    if (const auto [first, added] = names.emplace(entry.node.name, &entry); !added) {
+      entry.setting.fail(fmt::format("duplicate node name {}, already used{}; rename one of them",
+                                     quote(entry.node.name), first->second->setting.on_line()));
+    }
+  }
+  for (const Address& listener : config.listen) {
+    if (const auto node = addresses.find(identity(listener)); node != addresses.end()) {
+      node->second->setting.fail(
+          listener.text() +
+          " is where ringside itself listens; name a Redis server, or change `listen`");
+    }
+  }
+}
+
+Pin read_pin(const Setting& setting, const std::vector<std::string_view>& names) {
+  Section section(setting, "{prefix: \"bull:\", node: cache-a}");
+  Pin pin;
+  if (const auto prefix = section["prefix"]) pin.prefix = prefix->text();
+  if (const auto db = section["db"]) pin.db = db->integer(0, INT32_MAX);
+  const auto node = section["node"];
+  section.refuse_unknown_keys();
+  if (pin.db.has_value() != pin.prefix.empty()) {
+    setting.fail("a pin takes a prefix or a db; give exactly one of them");
+  }
+  if (!node) setting.fail("a pin has no node; add `node: NAME`");
+  pin.node = node->text();
+  if (std::ranges::find(names, pin.node) == names.end()) {
+    check_name(*node, pin.node);
+    node->fail(fmt::format("no node is named {}; {}", quote(pin.node), suggest(pin.node, names)));
+  }
+  return pin;
+}
+
+}  // namespace
+
+void read_ring(const Setting& setting, Config& config) {
+  Section section(setting, "{vnodes: 4096}");
+  if (const auto vnodes = section["vnodes"]) config.ring.vnodes = vnodes->integer(1, 1 << 20);
+  if (const auto twemproxy = section["twemproxy"]) {
+    twemproxy->fail("this version cannot keep twemproxy's placement; remove the setting");
+  }
+  section.refuse_unknown_keys();
+}
+
+void read_nodes(const Setting& setting, const std::optional<Setting>& backend, Config& config) {
+  const std::vector<Setting> items = setting.items();
+  if (items.empty()) setting.fail("the list is empty; add a node, as in `- 127.0.0.1:6379`");
+  if (items.size() > kMaxNodes) {
+    setting.fail(fmt::format("{} nodes are too many; list at most {}", items.size(), kMaxNodes));
+  }
+  const Node defaults = backend ? read_backend(*backend) : Node{};
+  std::vector<Entry> entries;
+  for (const Setting& item : items) entries.push_back(read_node(item, defaults));
+  refuse_duplicates(entries, config);
+
+  std::size_t points = 0;
+  for (Entry& entry : entries) {
+    points += point_count(config.ring.vnodes, entry.member.weight);
+    config.nodes.push_back(std::move(entry.node));
+    config.ring.members.push_back(std::move(entry.member));
+  }
+  std::ranges::sort(config.nodes, {}, &Node::name);
+  std::ranges::sort(config.ring.members, {}, &Member::name);
+  if (points > config.limits.ring_points) {
+    setting.fail(
+        fmt::format("the ring would have {} points, over limits.ring_points ({}); lower the "
+                    "weights or ring.vnodes",
+                    points, config.limits.ring_points));
+  }
+}
+
+void read_pins(const Setting& setting, Config& config) {
+  std::vector<std::string_view> names;
+  for (const Node& node : config.nodes) names.push_back(node.name);
+  auto& pins = config.ring.pins;
+  const auto scope = [](const Pin& pin) { return std::tie(pin.db, pin.prefix); };
+  for (const Setting& item : setting.items()) {
+    if (pins.size() == kMaxPins) item.fail(fmt::format("too many pins; list at most {}", kMaxPins));
+    Pin pin = read_pin(item, names);
+    if (std::ranges::find(pins, scope(pin), scope) != pins.end()) {
+      item.fail("duplicate pin; keep one for each prefix or db");
+    }
+    pins.push_back(std::move(pin));
+  }
+  // So that files which differ only in order give equal specs.
+  std::ranges::sort(pins, {}, scope);
+}
+
+}  // namespace ringside::config

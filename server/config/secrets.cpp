@@ -1,0 +1,130 @@
+#include "config/secrets.h"
+
+#include <openssl/err.h>
+#include <openssl/pem.h>
+#include <openssl/x509.h>
+
+#include <cstdlib>
+#include <memory>
+
+#include "config/text.h"
+
+namespace ringside::config {
+namespace {
+
+// Stands for a secret when Source::read_secrets is off.
+constexpr const char* kUnread = "(not read)";
+
+template <typename T>
+using Owned = std::unique_ptr<T, void (*)(T*)>;
+
+template <typename T, typename Read>
+Owned<T> from_pem(const std::string& pem, Read read, void (*release)(T*)) {
+  const Owned<BIO> input(BIO_new_mem_buf(pem.data(), static_cast<int>(pem.size())), BIO_vfree);
+  // OpenSSL would otherwise prompt on the terminal for an encrypted key's passphrase.
+  pem_password_cb* no_passphrase = [](char*, int, int, void*) { return -1; };
+  Owned<T> object(read(input.get(), nullptr, no_passphrase, nullptr), release);
+  ERR_clear_error();
+  return object;
+}
+
+Owned<X509> first_certificate(const std::string& pem) {
+  return from_pem(pem, PEM_read_bio_X509_AUX, X509_free);
+}
+
+std::string read_certificates(const Setting& setting) {
+  if (!setting.source().read_secrets) return kUnread;
+  std::string pem = setting.file();
+  if (!first_certificate(pem)) {
+    setting.fail(quote(setting.text()) + " holds no certificate; name a PEM file with one");
+  }
+  return pem;
+}
+
+std::string read_key(const Setting& setting, const std::string& certificate) {
+  if (!setting.source().read_secrets) return kUnread;
+  std::string pem = setting.file();
+  const auto key = from_pem(pem, PEM_read_bio_PrivateKey, EVP_PKEY_free);
+  if (!key) {
+    setting.fail(quote(setting.text()) + " holds no usable key; name a PEM key with no passphrase");
+  }
+  const bool matches = X509_check_private_key(first_certificate(certificate).get(), key.get()) == 1;
+  ERR_clear_error();
+  if (!matches) setting.fail("this key does not belong to the certificate; name a matching pair");
+  return pem;
+}
+
+std::string password_from_file(const Setting& setting) {
+  if (!setting.source().read_secrets) return kUnread;
+  std::string password = normalise_text(setting.file());
+  while (password.ends_with('\n')) password.pop_back();
+  if (password.empty()) setting.fail(quote(setting.text()) + " is empty; put the password in it");
+  return password;
+}
+
+std::string password_from_environment(const Setting& setting) {
+  const std::string& name = setting.text();
+  if (!setting.source().read_secrets) return kUnread;
+  const char* value = std::getenv(name.c_str());
+  if (value != nullptr && *value != '\0') return value;
+  // What does not look like a variable's name may be the password itself.
+  const bool safe =
+      name.find_first_not_of("ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_") == std::string::npos;
+  setting.fail((safe ? "the variable " + name : "that variable") +
+               " is unset or empty; export it, and name it here with no \"$\"");
+}
+
+}  // namespace
+
+std::optional<std::string> read_password(Section& section) {
+  const auto literal = section["password"];
+  const auto file = section["password_file"];
+  const auto variable = section["password_env"];
+  if (literal.has_value() + file.has_value() + variable.has_value() > 1) {
+    (variable ? *variable : *file)
+        .fail("a second password; keep one of password, password_file and password_env");
+  }
+  if (literal) return literal->text();
+  if (file) return password_from_file(*file);
+  if (variable) return password_from_environment(*variable);
+  return std::nullopt;
+}
+
+ServerTls read_server_tls(const Setting& setting) {
+  Section section(setting, "{cert: server.pem, key: server.key}");
+  const auto cert = section["cert"];
+  const auto key = section["key"];
+  const auto client_ca = section["client_ca"];
+  section.refuse_unknown_keys();
+  if (!cert || !key) setting.fail("a certificate and its key are needed; set both cert and key");
+
+  ServerTls tls;
+  tls.cert = read_certificates(*cert);
+  tls.key = read_key(*key, tls.cert);
+  if (client_ca) tls.client_ca = read_certificates(*client_ca);
+  return tls;
+}
+
+ClientTls read_client_tls(const Setting& setting, ClientTls inherited) {
+  ClientTls tls = std::move(inherited);
+  tls.enabled = true;
+  if (!setting.is_map()) return setting.boolean() ? tls : ClientTls{};
+
+  Section section(setting, "{ca: ca.pem}");
+  const auto ca = section["ca"];
+  const auto cert = section["cert"];
+  const auto key = section["key"];
+  if (const auto name = section["server_name"]) tls.server_name = name->text();
+  section.refuse_unknown_keys();
+  if (cert.has_value() != key.has_value())
+    setting.fail("cert and key go together; set both or neither");
+
+  if (ca) tls.ca = read_certificates(*ca);
+  if (cert) {
+    tls.cert = read_certificates(*cert);
+    tls.key = read_key(*key, tls.cert);
+  }
+  return tls;
+}
+
+}  // namespace ringside::config

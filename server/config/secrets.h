@@ -1,0 +1,20 @@
+// Reads passwords, certificates and keys, from the config or from where it points.
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "config/config.h"
+#include "config/setting.h"
+
+namespace ringside::config {
+
+// From `password`, `password_file` or `password_env`, of which a section may have one.
+std::optional<std::string> read_password(Section& section);
+
+ServerTls read_server_tls(const Setting& setting);
+
+// `true`, `false` or a mapping, laid over `inherited`.
+ClientTls read_client_tls(const Setting& setting, ClientTls inherited);
+
+}  // namespace ringside::config

@@ -1,0 +1,34 @@
+// The readers of the top-level settings. Each fills its own part of a Config, or throws Error.
+#pragma once
+
+#include <optional>
+
+#include "config/config.h"
+#include "config/setting.h"
+
+namespace ringside::config {
+
+// access.cpp
+void read_listen(const Setting& setting, Config& config);
+void read_admin(const Setting& setting, Config& config);  // after read_listen
+void read_auth(const Setting& setting, Config& config);
+void read_deny_commands(const Setting& setting, Config& config);
+void refuse_open_listeners(const Setting& listen);
+
+// nodes.cpp
+void read_ring(const Setting& setting, Config& config);
+// After the listeners, the ring and the limits.
+void read_nodes(const Setting& setting, const std::optional<Setting>& backend, Config& config);
+void read_pins(const Setting& setting, Config& config);  // after read_nodes
+
+// tuning.cpp
+void read_timeouts(const Setting& setting, Config& config);
+void read_health(const Setting& setting, Config& config);
+void read_limits(const Setting& setting, Config& config);
+void read_rebalance(const Setting& setting, Config& config);
+void read_replication(const Setting& setting, Config& config);  // after read_nodes
+void read_hot_keys(const Setting& setting, Config& config);
+void read_coordination(const Setting& setting, Config& config);
+void read_log(const Setting& setting, Config& config);
+
+}  // namespace ringside::config

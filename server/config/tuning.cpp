@@ -1,0 +1,145 @@
+// The sections that hold only numbers, durations and choices.
+#include <fmt/core.h>
+
+#include "config/sections.h"
+
+namespace ringside::config {
+namespace {
+
+constexpr std::uint32_t kMaxClients = 10'000'000;
+constexpr std::size_t kSmallestBuffer = 256;
+
+}  // namespace
+
+void read_timeouts(const Setting& setting, Config& config) {
+  Section section(setting, "{connect: 1s, request: 2s}");
+  Timeouts& timeouts = config.timeouts;
+  if (const auto s = section["connect"]) timeouts.connect = s->duration();
+  if (const auto s = section["request"]) timeouts.request = s->duration();
+  if (const auto s = section["auth"]) timeouts.auth = s->duration();
+  if (const auto s = section["drain"]) timeouts.drain = s->duration();
+  section.refuse_unknown_keys();
+}
+
+void read_health(const Setting& setting, Config& config) {
+  Section section(setting, "{interval: 500ms, failures: 3}");
+  Health& health = config.health;
+  if (const auto s = section["interval"]) health.interval = s->duration();
+  if (const auto s = section["failures"]) health.failures = s->integer(1, 1'000'000);
+  if (const auto s = section["on_failure"]) {
+    health.on_failure =
+        s->choice<OnFailure>({{"eject", OnFailure::kEject}, {"wait", OnFailure::kWait}});
+  }
+  if (const auto s = section["on_restart"]) {
+    health.on_restart =
+        s->choice<OnRestart>({{"keep", OnRestart::kKeep}, {"purge", OnRestart::kPurge}});
+  }
+  section.refuse_unknown_keys();
+}
+
+void read_limits(const Setting& setting, Config& config) {
+  Section section(setting, "{clients: 10000}");
+  Limits& limits = config.limits;
+  if (const auto s = section["clients"]) limits.clients = s->integer(1, kMaxClients);
+  if (const auto s = section["request_size"]) limits.request_size = s->size(kSmallestBuffer);
+  if (const auto s = section["client_buffer"]) limits.client_buffer = s->size(kSmallestBuffer);
+  if (const auto s = section["total_buffer"]) limits.total_buffer = s->size(kSmallestBuffer);
+  if (const auto s = section["ring_points"]) limits.ring_points = s->integer(1, 1 << 28);
+  if (const auto s = section["script_cache"]) limits.script_cache = s->size(0);
+  if (const auto s = section["watching_clients"])
+    limits.watching_clients = s->integer(0, kMaxClients);
+  if (const auto s = section["blocked_clients"])
+    limits.blocked_clients = s->integer(0, kMaxClients);
+  if (const auto s = section["subscribed_clients"])
+    limits.subscribed_clients = s->integer(0, kMaxClients);
+  if (const auto s = section["tracking_clients"])
+    limits.tracking_clients = s->integer(0, kMaxClients);
+  section.refuse_unknown_keys();
+}
+
+void read_rebalance(const Setting& setting, Config& config) {
+  Section section(setting, "{keys_per_second: auto}");
+  Rebalance& rebalance = config.rebalance;
+  if (const auto s = section["keys_per_second"]; s && !s->is("auto")) {
+    rebalance.keys_per_second = s->integer(1, 1'000'000'000);
+  }
+  if (const auto s = section["strays"]) {
+    rebalance.strays =
+        s->choice<Strays>({{"refuse", Strays::kRefuse}, {"delete", Strays::kDelete}});
+  }
+  section.refuse_unknown_keys();
+}
+
+void read_replication(const Setting& setting, Config& config) {
+  Section section(setting, "{copies: 1}");
+  if (const auto s = section["copies"]) {
+    config.copies = s->integer(1, kMaxNodes);
+    if (config.copies > config.nodes.size()) {
+      s->fail(fmt::format("{} copies need as many nodes; add nodes, or lower it to {}",
+                          config.copies, config.nodes.size()));
+    }
+  }
+  if (const auto s = section["acks"]) {
+    config.acks =
+        s->choice<Acks>({{"all", Acks::kAll}, {"majority", Acks::kMajority}, {"1", Acks::kOne}});
+  }
+  if (const auto s = section["read_from"]) {
+    config.read_from = s->choice<ReadFrom>({{"owner", ReadFrom::kOwner},
+                                            {"spread", ReadFrom::kSpread},
+                                            {"nearest", ReadFrom::kNearest}});
+  }
+  section.refuse_unknown_keys();
+}
+
+void read_hot_keys(const Setting& setting, Config& config) {
+  Section section(setting, "{cache: false}");
+  HotKeys& hot_keys = config.hot_keys;
+  if (const auto s = section["cache"]) hot_keys.cache = s->boolean();
+  if (const auto s = section["max_memory"]) hot_keys.max_memory = s->size(kSmallestBuffer);
+  if (const auto s = section["ttl"]) hot_keys.ttl = s->duration();
+  if (const auto s = section["spread"]) hot_keys.spread = s->integer(0, kMaxNodes);
+  section.refuse_unknown_keys();
+}
+
+void read_coordination(const Setting& setting, Config& config) {
+  using Kind = Coordination::Kind;
+  Coordination& coordination = config.coordination;
+  if (!setting.is_map()) {
+    coordination.kind = setting.choice<Kind>({{"nodes", Kind::kNodes}, {"none", Kind::kNone}});
+    return;
+  }
+  Section section(setting, "");
+  coordination.kind = Kind::kEtcd;
+  if (const auto s = section["etcd"]) {
+    for (const Setting& item : s->items()) {
+      const std::string& url = coordination.etcd.emplace_back(item.text());
+      if ((!url.starts_with("http://") && !url.starts_with("https://")) || url.ends_with("//")) {
+        item.fail("this is not an HTTP URL; write one such as http://127.0.0.1:2379");
+      }
+    }
+  }
+  if (const auto s = section["prefix"]) coordination.prefix = s->text();
+  section.refuse_unknown_keys();
+  if (coordination.etcd.empty())
+    setting.fail("no etcd URLs; list some under `etcd`, or write nodes or none");
+}
+
+void read_log(const Setting& setting, Config& config) {
+  using log::Format;
+  using log::Level;
+  Section section(setting, "{level: info, format: text}");
+  if (const auto s = section["level"]) {
+    config.log_level = s->is("warning") ? Level::kWarn
+                                        : s->choice<Level>({{"debug", Level::kDebug},
+                                                            {"info", Level::kInfo},
+                                                            {"warn", Level::kWarn},
+                                                            {"error", Level::kError},
+                                                            {"off", Level::kOff}});
+  }
+  if (const auto s = section["format"]) {
+    config.log_format = s->choice<Format>({{"text", Format::kText}, {"json", Format::kJson}});
+  }
+  section.refuse_unknown_keys();
+}
+
+}  // namespace ringside::config

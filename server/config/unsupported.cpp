@@ -1,0 +1,26 @@
+#include "config/load.h"
+
+namespace ringside::config {
+
+std::vector<std::string> unsupported(const Config& config) {
+  std::vector<std::string> messages;
+  if (config.copies > 1) {
+    messages.emplace_back(
+        "replication.copies: this version keeps one copy of each key; set it to 1");
+  }
+  if (config.hot_keys.cache) {
+    messages.emplace_back("hot_keys.cache: this version has no local cache; set it to false");
+  }
+  if (config.hot_keys.spread > 0) {
+    messages.emplace_back("hot_keys.spread: this version does not spread hot keys; set it to 0");
+  }
+  if (config.coordination.kind == Coordination::Kind::kEtcd) {
+    messages.emplace_back("coordination.etcd: this version cannot use etcd; remove the setting");
+  }
+  if (config.health.on_restart == OnRestart::kPurge) {
+    messages.emplace_back("health.on_restart: this version never purges a node; set it to keep");
+  }
+  return messages;
+}
+
+}  // namespace ringside::config
