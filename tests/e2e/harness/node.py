@@ -1,0 +1,110 @@
+"""A real redis-server."""
+
+import contextlib
+import signal
+
+from .endpoint import Endpoint
+from .process import Process
+from .server import Server
+from .waiting import wait_until
+
+
+class Node(Server):
+    """A Redis that keeps nothing on disk.
+
+    `acl` is a (username, password) pair that replaces the default user. With `tls`, a
+    Certificate, the node's address speaks only TLS, and with `client_ca` it wants a certificate
+    in return. The test's own commands go in by a Unix socket, which needs neither.
+    """
+
+    def __init__(self, name, directory, endpoint, acl=None, tls=None, client_ca=None):
+        super().__init__(endpoint)
+        self.name = name
+        self.directory = directory
+        self.process = None
+        self._acl = acl
+        self._control = endpoint if endpoint.path else Endpoint.unix(directory / "control.sock")
+        self._admin = None
+        self._options = [
+            "--save", "", "--port", 0 if tls else endpoint.port,
+            "--bind", endpoint.host or "127.0.0.1", "--unixsocket", self._control.path,
+            "--enable-debug-command", "local"]
+        if acl:
+            self._options += ["--user", "default", "off"]
+            self._options += ["--user", acl[0], "on", f">{acl[1]}", "~*", "&*", "+@all"]
+        if tls:
+            self._options += [
+                "--tls-port", endpoint.port, "--tls-cert-file", tls.cert, "--tls-key-file", tls.key]
+            self._options += (
+                ["--tls-ca-cert-file", client_ca] if client_ca else ["--tls-auth-clients", "no"])
+
+    def entry(self, **settings):
+        """This node as an item of the config's `nodes`."""
+        return {"name": self.name, "address": str(self.endpoint), **settings}
+
+    def start(self):
+        self.process = Process(["redis-server", *self._options], self.directory / "redis.log")
+
+        def listening():
+            self.process.assert_alive()
+            return self._control.accepts()
+
+        wait_until(listening, f"node {self.name} listens")
+        self._admin = self.direct()
+
+    def stop(self):
+        """As a crash does."""
+        self.close_clients()
+        if self.process:
+            self.process.kill()
+
+    def restart(self):
+        self.stop()
+        self.start()
+
+    def freeze(self):
+        """The kernel goes on accepting connections and bytes, but nothing is answered."""
+        self.process.signal(signal.SIGSTOP)
+        wait_until(lambda: self.process.status("State") == "T", f"node {self.name} is frozen")
+
+    def thaw(self):
+        self.process.signal(signal.SIGCONT)
+
+    @contextlib.contextmanager
+    def frozen(self):
+        self.freeze()
+        try:
+            yield
+        finally:
+            self.thaw()
+
+    @contextlib.contextmanager
+    def writes_paused(self):
+        """Writes wait, while the node passes its health checks."""
+        assert self.call("CLIENT PAUSE 600000 WRITE") == "OK"
+        try:
+            yield
+        finally:
+            self.call("CLIENT UNPAUSE")
+
+    def direct(self):
+        """A new client that bypasses the proxy, logged in."""
+        client = self.client(endpoint=self._control)
+        if self._acl:
+            assert client.call("AUTH", *self._acl) == "OK"
+        return client
+
+    def call(self, *command):
+        return self._admin.call(*command)
+
+    def keys(self):
+        return set(self.call("KEYS *"))
+
+    def stat(self, field):
+        """A number from INFO."""
+        return int(self._admin.info()[field])
+
+    def calls(self, command):
+        """How often the node has run a command."""
+        stats = self._admin.info("commandstats").get(f"cmdstat_{command}", "calls=0")
+        return int(stats.split(",")[0].removeprefix("calls="))
