@@ -93,6 +93,7 @@ class HttpConnection : public std::enable_shared_from_this<HttpConnection> {
       : socket_(std::move(socket)), timer_(socket_.get_executor()), handler_(handler) {}
 
   void begin_exchange() {
+    header_bytes_ = 0;
     parser_.emplace();
     parser_->header_limit(kMaxHeaderBytes);
     parser_->body_limit(UINT64_MAX);  // no body is ever read
@@ -129,8 +130,13 @@ class HttpConnection : public std::enable_shared_from_this<HttpConnection> {
   void parse() {
     if (input_.empty()) return read();
     ErrorCode error;
-    input_.erase(0, parser_->put(asio::buffer(input_), error));
-    if (error == http::error::header_limit) return send(refusal(431, "the header is too large"));
+    const std::size_t used = parser_->put(asio::buffer(input_), error);
+    input_.erase(0, used);
+    // Beast's limit forgets the fields that it has already consumed.
+    header_bytes_ += used;
+    if (error == http::error::header_limit || header_bytes_ > kMaxHeaderBytes) {
+      return send(refusal(431, "the header is too large"));
+    }
     if (error && error != http::error::need_more) return send(refusal(400, "malformed request"));
     if (!parser_->is_header_done()) return read();
     // An unread body would be taken for the next request.
@@ -175,6 +181,7 @@ class HttpConnection : public std::enable_shared_from_this<HttpConnection> {
   std::array<char, 4096> chunk_{};
   std::string input_;
   std::string output_;
+  std::size_t header_bytes_ = 0;
   bool closing_ = false;
 };
 
