@@ -1,0 +1,66 @@
+"""From turns to medians and ratios, as a table."""
+
+from dataclasses import dataclass, fields
+from statistics import median
+
+from .turn import Turn
+from .workloads import Workload
+
+REFERENCE = "twemproxy"
+
+
+@dataclass(frozen=True)
+class Result:
+    workload: str
+    title: str
+    proxy: str
+    ratio: float  # requests per second of proxy CPU, over the reference's in the same round
+    ratio_min: float
+    ratio_max: float
+    medians: dict[str, float]
+    rounds: list[Turn]
+
+
+def summarise(workload: Workload, turns: dict[str, list[Turn]]) -> list[Result]:
+    results = []
+    for proxy, rounds in turns.items():
+        ratios = [
+            theirs.proxy_cpu_us / ours.proxy_cpu_us
+            for theirs, ours in zip(turns[REFERENCE], rounds, strict=True)
+        ]
+        medians = {f.name: median(getattr(turn, f.name) for turn in rounds) for f in fields(Turn)}
+        spread = median(ratios), min(ratios), max(ratios)
+        results.append(Result(workload.name, workload.title, proxy, *spread, medians, rounds))
+    return results
+
+
+def table(results: list[Result]) -> str:
+    """Markdown that also lines up in a terminal."""
+    rows = [
+        ["Workload", "Proxy", "Ratio (range)", "CPU µs", "Requests/s", "p50 ms", "p99 ms",
+         "Nodes' µs"]
+    ]
+    for result in results:
+        first = result.proxy == REFERENCE
+        medians = result.medians
+        rows.append([
+            result.title if first else "",
+            result.proxy,
+            "" if first else f"{result.ratio:.2f} ({result.ratio_min:.2f}-{result.ratio_max:.2f})",
+            f"{medians['proxy_cpu_us']:.2f}",
+            f"{medians['requests_per_second']:,.0f}",
+            f"{medians['p50_ms']:.2f}",
+            f"{medians['p99_ms']:.2f}",
+            f"{medians['nodes_cpu_us']:.2f}",
+        ])
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    rows.insert(1, ["-" * width for width in widths])
+
+    def line(row: list[str]) -> str:
+        cells = (
+            cell.ljust(width) if column < 2 else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(row, widths))
+        )
+        return "| " + " | ".join(cells) + " |"
+
+    return "\n".join(map(line, rows))

@@ -1,0 +1,87 @@
+"""One proxy over three Redis nodes of its own.
+
+The proxies place keys differently, so they cannot share filled nodes. A rig that is waiting for its
+turn is idle.
+"""
+
+import json
+import tempfile
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from . import client
+from .process import Server, free_ports
+from .workloads import Workload, key
+
+NODES = 3
+
+
+@dataclass(frozen=True)
+class Contender:
+    name: str
+    ringside: Path | None = None  # None is twemproxy
+    resp3: bool = False
+
+
+class Rig:
+    """Runs until `stack` closes."""
+
+    def __init__(self, stack: ExitStack, contender: Contender, cores: tuple[int, int]) -> None:
+        self.contender = contender
+        proxy_core, self.load_core = cores
+        self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ringside-")))
+        self.port, self._admin_port, *self._node_ports = free_ports(2 + NODES)
+
+        self.nodes = [self._start_node(stack, port) for port in self._node_ports]
+        command = self._ringside(contender.ringside) if contender.ringside else self._twemproxy()
+        self.proxy = Server(stack, proxy_core, command, self._folder / "proxy.log")
+        # Enough keys to reach every node.
+        probes = [["GET", key(number)] for number in range(100)]
+        self.proxy.wait_until(lambda: client.expect_each(self.port, probes, b"$-1\r\n"))
+
+    def fill(self, workload: Workload, keys: int) -> None:
+        value = workload.value
+        client.expect_each(self.port, (["SET", key(n), value] for n in range(keys)), b"+OK\r\n")
+
+    def node_counters(self) -> tuple[int, int]:
+        """How many keys the nodes have found or written, and how many they have missed."""
+        reports = [client.info(port) for port in self._node_ports]
+        hits, writes, misses = (
+            sum(int(report[field]) for report in reports)
+            for field in ("keyspace_hits", "rdb_changes_since_last_save", "keyspace_misses")
+        )
+        return hits + writes, misses
+
+    def _start_node(self, stack: ExitStack, port: int) -> Server:
+        command = ["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
+        node = Server(stack, self.load_core, command, self._folder / f"node-{port}.log")
+        node.wait_until(partial(client.info, port))
+        return node
+
+    def _ringside(self, program: Path) -> list[str]:
+        config = self._folder / "ringside.yaml"
+        nodes = [f"127.0.0.1:{port}" for port in self._node_ports]
+        config.write_text(
+            f"listen: 127.0.0.1:{self.port}\n"
+            f"admin:\n  listen: 127.0.0.1:{self._admin_port}\n"
+            f"workers: 1\n"
+            f"nodes: {json.dumps(nodes)}\n"
+        )
+        return [str(program), "serve", "--config", str(config)]
+
+    def _twemproxy(self) -> list[str]:
+        config = self._folder / "nutcracker.yml"
+        servers = "".join(f"    - 127.0.0.1:{port}:1\n" for port in self._node_ports)
+        config.write_text(
+            f"bench:\n  listen: 127.0.0.1:{self.port}\n  redis: true\n  servers:\n{servers}"
+        )
+        return [
+            "nutcracker",
+            f"--conf-file={config}",
+            "--output=proxy.log",
+            "--pid-file=nutcracker.pid",
+            "--stats-addr=127.0.0.1",
+            f"--stats-port={self._admin_port}",
+        ]
