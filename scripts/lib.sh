@@ -35,6 +35,8 @@ boost_package() {
 # shellcheck disable=SC2034 # the scripts use it
 BUILD_PACKAGES=(g++ cmake ninja-build pkgconf "$(boost_package 2>/dev/null)" libssl-dev libfmt-dev
   libspdlog-dev libyaml-cpp-dev libcli11-dev libxxhash-dev prometheus-cpp-dev libsystemd-dev)
+# shellcheck disable=SC2034
+UNIT_TEST_PACKAGES=(libgtest-dev libgmock-dev librapidcheck-dev)
 
 # Debian's packages enable their services at boot.
 disable_services_of() {

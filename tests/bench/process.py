@@ -31,7 +31,8 @@ def choose_cores() -> tuple[int, int]:
 def free_ports(count: int) -> list[int]:
     with ExitStack() as stack:
         held = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [listener.getsockname()[1] for listener in held]
+        ports = [listener.getsockname()[1] for listener in held]
+    return ports
 
 
 def pinned(core: int, command: list[str]) -> list[str]:
