@@ -1,0 +1,34 @@
+// `ringside check`: says whether `serve` would accept a file.
+#include <fmt/format.h>
+
+#include "app/subcommands.h"
+#include "base/escape.h"
+
+namespace ringside::app {
+
+int check(const std::string& path, bool json) {
+  std::vector<std::string> errors;
+  std::size_t nodes = 0;
+  try {
+    const config::Config config = config::load_file(path);
+    nodes = config.nodes.size();
+    for (const std::string& refusal : config::unsupported(config))
+      errors.push_back(path + ": " + refusal);
+  } catch (const config::Error& error) {
+    errors.emplace_back(error.what());
+  }
+
+  if (json) {
+    for (std::string& error : errors) error = json_string(error);
+    fmt::print(R"({{"ok":{},"file":{},"nodes":{},"errors":[{}]}})"
+               "\n",
+               errors.empty(), json_string(path), nodes, fmt::join(errors, ","));
+  } else if (errors.empty()) {
+    fmt::print("{}: ok, {} node{}\n", path, nodes, nodes == 1 ? "" : "s");
+  } else {
+    fmt::print(stderr, "{}\n", fmt::join(errors, "\n"));
+  }
+  return errors.empty() ? kDone : kFailed;
+}
+
+}  // namespace ringside::app

@@ -1,0 +1,37 @@
+// The subcommands, each in a file of its name. They return the exit code, or throw a failure for
+// main() to print.
+#pragma once
+
+#include <cstdint>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+#include "config/load.h"
+
+namespace ringside::app {
+
+constexpr int kDone = 0;
+constexpr int kFailed = 1;
+constexpr int kWrongUsage = 2;
+
+class UsageError : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+// start.cpp: the two forms of `serve`.
+int serve_file(const std::string& path);
+int serve_nodes(const std::vector<std::string>& addresses, const config::Flags& flags);
+
+int check(const std::string& path, bool json);
+
+// With no keys, reads one per line from standard input.
+int locate(const std::string& path, const std::vector<std::string>& keys, std::uint32_t db,
+           bool json);
+
+int plan(const std::string& old_path, const std::string& new_path, bool json);
+
+int demo(const config::Flags& flags);
+
+}  // namespace ringside::app
