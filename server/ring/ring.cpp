@@ -50,17 +50,23 @@ unsigned count_below(const std::int16_t* marks, std::int16_t mark) {
 #endif
 }
 
+// Hashing a batch before visiting it lets the visitor's cache misses overlap.
 template <typename Visit>
 void for_each_point(const RingSpec& spec, Visit visit) {
+  constexpr std::size_t kBatch = 512;
+  std::uint64_t batch[kBatch];
   for (std::size_t node = 0; node < spec.members.size(); ++node) {
     const Member& member = spec.members[node];
     std::string label = member.name + '#' + std::string(20, '0');
     char* const number = label.data() + member.name.size() + 1;
     const std::size_t count = point_count(spec.vnodes, member.weight);
-    for (std::size_t i = 0; i < count; ++i) {
-      const char* end = std::to_chars(number, label.data() + label.size(), i).ptr;
-      visit(XXH3_64bits(label.data(), static_cast<std::size_t>(end - label.data())),
-            static_cast<std::uint16_t>(node));
+    for (std::size_t first = 0; first < count; first += kBatch) {
+      const std::size_t size = std::min(kBatch, count - first);
+      for (std::size_t i = 0; i < size; ++i) {
+        const char* end = std::to_chars(number, label.data() + label.size(), first + i).ptr;
+        batch[i] = XXH3_64bits(label.data(), static_cast<std::size_t>(end - label.data()));
+      }
+      for (std::size_t i = 0; i < size; ++i) visit(batch[i], static_cast<std::uint16_t>(node));
     }
   }
 }
