@@ -24,6 +24,7 @@ constexpr std::size_t kValueSize = 64;
 struct SyntaxError {
   int line;
   std::string cause;
+  bool symptom = false;  // the real slip may show in the text
 };
 
 int line_of(const YAML::Mark& mark) { return mark.line + 1; }
@@ -151,7 +152,7 @@ class TreeBuilder final : public YAML::EventHandler {
 
   static void add_key(Open& map, const Yaml& key, int line) {
     if (key.kind != Yaml::Kind::kText) {
-      throw SyntaxError{line, "a key must be plain text; quote a value that holds brackets"};
+      throw SyntaxError{line, "a key must be plain text; quote a value that holds brackets", true};
     }
     const auto [first, added] = map.key_lines.emplace(key.text, line);
     if (!added) {
@@ -208,6 +209,11 @@ std::string_view line_at(std::string_view text, int line) {
 
 // The commonest slips, which yaml-cpp reports in terms of its own grammar.
 std::optional<std::string> diagnose(std::string_view line) {
+  if (trim(line).empty() || trim(line).starts_with('#')) return std::nullopt;
+  if (trim(line).starts_with("```")) return "a Markdown fence, which is not YAML; remove this line";
+  if (line.substr(0, line.find_first_of("\"'#")).find("\xc2\xa0") != std::string_view::npos) {
+    return "a non-breaking space, as pasting from a web page leaves; use plain spaces";
+  }
   if (line.substr(0, line.find_first_not_of(" \t")).find('\t') != std::string_view::npos) {
     return "this line is indented with a tab; use spaces";
   }
@@ -235,7 +241,7 @@ YamlPtr build_tree(const std::string& text) {
     while (parser.HandleNextDocument(builder)) {
     }
   } catch (const YAML::Exception& error) {
-    throw SyntaxError{line_of(error.mark), explain(error.msg)};
+    throw SyntaxError{line_of(error.mark), explain(error.msg), true};
   }
   return builder.root();
 }
@@ -249,8 +255,13 @@ YamlPtr parse_yaml(std::string_view bytes, const std::string& path) {
     return build_tree(text);
   } catch (const SyntaxError& error) {
     const int line = std::clamp(error.line, 1, line_count(text));
-    throw Error(
-        fmt::format("{}:{}: {}", path, line, diagnose(line_at(text, line)).value_or(error.cause)));
+    // The parser often notices a slip only on the line after it.
+    for (const int suspect : {line, std::max(1, line - 1)}) {
+      if (const auto cause = diagnose(line_at(text, suspect)); cause && error.symptom) {
+        throw Error(fmt::format("{}:{}: {}", path, suspect, *cause));
+      }
+    }
+    throw Error(fmt::format("{}:{}: {}", path, line, error.cause));
   }
 }
 
