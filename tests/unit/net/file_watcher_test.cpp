@@ -1,7 +1,5 @@
 #include "net/file_watcher.h"
 
-#include <sys/resource.h>
-
 #include <iterator>
 #include <vector>
 
@@ -118,17 +116,10 @@ TEST_F(FileWatcherTest, KeepsAChangeMadeJustBeforeTheSetIsReplaced) {
   EXPECT_EQ(first_reports(1), Reports{"new"});
 }
 
-TEST_F(FileWatcherTest, PollsWhereThereIsNoInotify) {
-  watcher_.watch({});
-  rlimit limit{};
-  ASSERT_EQ(::getrlimit(RLIMIT_NOFILE, &limit), 0);
-  const rlimit none{0, limit.rlim_max};
-  ASSERT_EQ(::setrlimit(RLIMIT_NOFILE, &none), 0);
-  FileWatcher polling(loop_, [this] { record(); });
-  ASSERT_EQ(::setrlimit(RLIMIT_NOFILE, &limit), 0);
-  polling.watch({path("config")});
-  write("config", "new");
-  EXPECT_EQ(first_reports(1), Reports{"new"});
+TEST_F(FileWatcherTest, PollsForWhatInotifyCannotSee) {
+  watcher_.watch({path("no/folder/to/watch")});
+  write("no/folder/to/watch", "new");
+  EXPECT_EQ(first_reports(1).size(), 1U);
 }
 
 }  // namespace

@@ -2,14 +2,18 @@
 
 #include <fcntl.h>
 #include <gmock/gmock.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
-#include <sys/resource.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
 
+#include <array>
 #include <boost/asio/io_context.hpp>
 #include <optional>
 #include <stdexcept>
-#include <vector>
+#include <thread>
 
 #include "unit/net/loop_test.h"
 
@@ -108,20 +112,29 @@ TEST_F(ListenerTest, LeavesAFileThatIsNotASocketAlone) {
   EXPECT_EQ(std::filesystem::file_size(path("s")), 4U);
 }
 
+// Lowering RLIMIT_NOFILE would also starve UBSan, which opens pipes to check pointers.
+bool make_accept_fail_on_this_thread(std::uint32_t error) {
+  std::array<sock_filter, 4> steps{{
+      BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(seccomp_data, nr)),
+      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_accept4, 0, 1),
+      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | error),
+      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+  }};
+  const sock_fprog filter{steps.size(), steps.data()};
+  return ::prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
+         ::prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) == 0;
+}
+
 TEST_F(ListenerTest, RestsWhileDescriptorsAreShortAndThenRecovers) {
   const Listener listener(loop_, loopback(0), record());
-  // UBSan needs a pipe for the first use of each type, so use them once while it can have one.
-  const UniqueFd first = connect_to(loopback(listener.port()));
-  ASSERT_TRUE(accepts_one());
-  accepted_.reset();
   const UniqueFd client = connect_to(loopback(listener.port()));
-  rlimit limit{};
-  ASSERT_EQ(::getrlimit(RLIMIT_NOFILE, &limit), 0);
-  const rlimit none{0, limit.rlim_max};
-  ASSERT_EQ(::setrlimit(RLIMIT_NOFILE, &none), 0);
-  const std::size_t wake_ups = loop_.context().run_for(std::chrono::milliseconds(250));
-  ASSERT_EQ(::setrlimit(RLIMIT_NOFILE, &limit), 0);
-  EXPECT_LT(wake_ups, 20U);
+  std::optional<std::size_t> wake_ups;
+  std::thread([&] {
+    if (!make_accept_fail_on_this_thread(EMFILE)) return;
+    wake_ups = loop_.context().run_for(std::chrono::milliseconds(250));
+  }).join();
+  if (!wake_ups) GTEST_SKIP() << "no seccomp";
+  EXPECT_LT(*wake_ups, 20U);
   EXPECT_FALSE(accepted_);
   EXPECT_TRUE(accepts_one());
 }
