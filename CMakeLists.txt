@@ -20,6 +20,8 @@ if(RINGSIDE_SANITIZE)
   add_compile_options(-fsanitize=${RINGSIDE_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${RINGSIDE_SANITIZE})
+endif()
+if(RINGSIDE_SANITIZE MATCHES thread)
   # g++ warns of Asio's fences, which ThreadSanitizer ignores; Asio's mutex orders the same data.
   add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-tsan>)
 endif()
