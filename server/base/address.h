@@ -23,7 +23,7 @@ struct Address {
   bool operator==(const Address&) const = default;
 };
 
-// TLS toward a server. The fields hold PEM text, not paths, so that a renewed file compares unequal.
+// TLS toward a server. It holds PEM text, not paths, so that a renewed file compares unequal.
 struct ClientTls {
   bool enabled = false;
   std::string ca;  // empty: the system's trust store

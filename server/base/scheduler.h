@@ -1,0 +1,111 @@
+// The time, the timers and the end-of-turn work of one thread. Whoever owns the thread (the real
+// loop or the simulator) tells it the time and lets it run.
+//
+//   a turn:  set_now()  ->  streams deliver input  ->  run(): timers, jobs, then writes
+#pragma once
+
+#include <functional>
+#include <map>
+#include <optional>
+#include <utility>
+
+#include "base/time.h"
+
+namespace ringside {
+
+class Job;
+class Timer;
+
+class Scheduler {
+ public:
+  Scheduler() = default;
+  Scheduler(const Scheduler&) = delete;
+  Scheduler& operator=(const Scheduler&) = delete;
+
+  [[nodiscard]] TimePoint now() const { return now_; }
+  void set_now(TimePoint now) { now_ = now; }
+
+  // Fires the timers that are due and runs jobs until none is left.
+  void run();
+
+  // When run() next has something to do.
+  [[nodiscard]] std::optional<TimePoint> next_deadline() const;
+
+ private:
+  friend class Job;
+  friend class Timer;
+
+  struct Chain {
+    Chain* previous = this;
+    Chain* next = this;
+    Job* job = nullptr;
+
+    [[nodiscard]] bool linked() const { return next != this; }
+    void unlink() {
+      previous->next = next;
+      next->previous = previous;
+      previous = next = this;
+    }
+  };
+
+  TimePoint now_{};
+  Chain jobs_;
+  Chain writes_;
+  std::multimap<TimePoint, Timer*> timers_;
+};
+
+// Work for the end of this turn. It runs once however often it is asked for, and not at all if it
+// is destroyed first. Writes run after the other jobs, so that each socket is written once.
+class Job {
+ public:
+  enum class Phase { kWork, kWrite };
+
+  Job(Scheduler& scheduler, std::function<void()> work, Phase phase = Phase::kWork)
+      : queue_(phase == Phase::kWork ? scheduler.jobs_ : scheduler.writes_),
+        work_(std::move(work)) {
+    chain_.job = this;
+  }
+  Job(const Job&) = delete;
+  Job& operator=(const Job&) = delete;
+  ~Job() { cancel(); }
+
+  void schedule() {
+    if (chain_.linked()) return;
+    chain_.previous = queue_.previous;
+    chain_.next = &queue_;
+    queue_.previous->next = &chain_;
+    queue_.previous = &chain_;
+  }
+  void cancel() { chain_.unlink(); }
+
+ private:
+  friend class Scheduler;
+
+  Scheduler::Chain chain_;
+  Scheduler::Chain& queue_;
+  std::function<void()> work_;
+};
+
+class Timer {
+ public:
+  Timer(Scheduler& scheduler, std::function<void()> work)
+      : scheduler_(scheduler), work_(std::move(work)) {}
+  Timer(const Timer&) = delete;
+  Timer& operator=(const Timer&) = delete;
+  ~Timer() { cancel(); }
+
+  [[nodiscard]] bool armed() const { return armed_; }
+  void at(TimePoint when);
+  void after(Duration delay) { at(scheduler_.now() + delay); }
+  void cancel();
+
+ private:
+  friend class Scheduler;
+
+  Scheduler& scheduler_;
+  std::function<void()> work_;
+  std::multimap<TimePoint, Timer*>::iterator entry_;
+  bool armed_ = false;
+};
+
+}  // namespace ringside

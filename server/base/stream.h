@@ -1,0 +1,69 @@
+// The seam between the proxy's logic and the network: a byte stream, and a way to open one. Real
+// sockets and the simulator both stand behind it. No call on a stream calls its handler back.
+#pragma once
+
+#include <memory>
+#include <string_view>
+
+#include "base/address.h"
+#include "base/buffer.h"
+#include "base/scheduler.h"
+
+namespace ringside {
+
+// A handler may close its stream from any of these, but must not destroy it there.
+class StreamHandler {
+ public:
+  virtual void on_connected() {}
+  virtual void on_input() = 0;         // more is in input(); consume what can be used
+  virtual void on_sent() = 0;          // some of output() has gone
+  virtual void on_end_of_input() = 0;  // the peer sends no more, but may still read
+  virtual void on_failure(std::string_view cause) = 0;  // the stream is closed
+
+ protected:
+  ~StreamHandler() = default;
+};
+
+class Stream {
+ public:
+  explicit Stream(Scheduler& scheduler)
+      : flush_(
+            scheduler, [this] { flush(); }, Job::Phase::kWrite) {}
+  virtual ~Stream() = default;
+
+  void set_handler(StreamHandler& handler) { handler_ = &handler; }
+
+  Buffer& input() { return input_; }
+  [[nodiscard]] std::size_t unsent() const { return output_.size(); }
+
+  // What is put here is sent at the end of the turn.
+  Buffer& output() {
+    flush_.schedule();
+    return output_;
+  }
+
+  virtual void set_reading(bool reading) = 0;
+
+  // Drops what is unsent. The handler hears nothing more; input() stays valid.
+  virtual void close() = 0;
+
+ protected:
+  virtual void flush() = 0;
+
+  StreamHandler* handler_ = nullptr;
+  Buffer input_;
+  Buffer output_;
+  Job flush_;
+};
+
+class Transport {
+ public:
+  // Ends in on_connected() or on_failure(), unless the stream is closed first.
+  virtual std::unique_ptr<Stream> connect(const Address& address, const ClientTls& tls,
+                                          StreamHandler& handler) = 0;
+
+ protected:
+  ~Transport() = default;
+};
+
+}  // namespace ringside

@@ -1,0 +1,92 @@
+// What one worker counts. Only that worker writes; a scrape sums all workers' numbers.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <string_view>
+
+#include "base/time.h"
+#include "stats/counter.h"
+
+namespace ringside::stats {
+
+// Why the proxy itself made an error reply or closed a client.
+enum class Error {
+  kProtocol,
+  kUnknownCommand,
+  kArity,
+  kRefused,
+  kAuth,
+  kCrossNode,
+  kLimit,
+  kTimeout,
+  kUnavailable,
+  kLinkLost,
+};
+constexpr std::array<std::string_view, 10> kErrorNames = {
+    "protocol",   "unknown_command", "arity",   "refused",          "auth",
+    "cross_node", "limit",           "timeout", "node_unavailable", "link_lost"};
+
+class Histogram {
+ public:
+  static constexpr std::array<std::int64_t, 15> kBoundsNs = {
+      100'000,     250'000,     500'000,       1'000'000,     2'500'000,
+      5'000'000,   10'000'000,  25'000'000,    50'000'000,    100'000'000,
+      250'000'000, 500'000'000, 1'000'000'000, 2'500'000'000, 10'000'000'000};
+
+  void observe(Duration duration) {
+    // A pipeline's requests share their start and their end, so the bucket rarely changes.
+    if (duration != last_) {
+      last_ = duration;
+      last_bucket_ = static_cast<std::size_t>(
+          std::lower_bound(kBoundsNs.begin(), kBoundsNs.end(), duration.count()) -
+          kBoundsNs.begin());
+    }
+    buckets[last_bucket_].add();
+    sum_ns.add(static_cast<std::uint64_t>(duration.count()));
+  }
+
+  std::array<Counter, kBoundsNs.size() + 1> buckets;
+  Counter sum_ns;
+
+ private:
+  Duration last_{};
+  std::size_t last_bucket_ = 0;
+};
+
+struct alignas(64) NodeStats {
+  Counter requests;
+  Counter hits;
+  Counter misses;
+  Counter links;  // open now
+};
+
+class alignas(64) WorkerStats {
+ public:
+  static constexpr std::size_t kMaxCommands = 512;
+
+  std::array<Counter, kMaxCommands> requests;  // by command ID
+  std::array<Counter, kMaxCommands> cross_node;
+  std::array<Counter, kErrorNames.size()> errors;
+  Histogram duration;
+  Counter in_flight;
+  Counter connections;
+  Counter connections_accepted;
+  Counter blocked_clients;
+
+  void count(Error error) { errors[static_cast<std::size_t>(error)].add(); }
+
+  // A node's numbers last while somebody holds them. Any thread may call these two.
+  std::shared_ptr<NodeStats> node(const std::string& name);
+  [[nodiscard]] std::shared_ptr<const NodeStats> find_node(const std::string& name) const;
+
+ private:
+  mutable std::mutex mutex_;
+  std::map<std::string, std::weak_ptr<NodeStats>> nodes_;
+};
+
+}  // namespace ringside::stats
