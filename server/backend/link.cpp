@@ -1,0 +1,171 @@
+#include "backend/link.h"
+
+#include "backend/node.h"
+#include "base/log.h"
+
+namespace ringside::backend {
+
+Link::Link(Node& node, std::uint32_t db, resp::Protocol protocol)
+    : node_(node),
+      environment_(node.environment()),
+      node_stats_(node.stats()),
+      protocol_(protocol),
+      db_(db),
+      deadline_timer_(environment_.scheduler, [this] { check_deadline(); }),
+      connect_job_(environment_.scheduler, [this] { connect(); }) {}
+
+Link::~Link() {
+  if (ready()) node_stats_.links.subtract();
+}
+
+void Link::open() {
+  if (state_ == State::kClosed) connect_job_.schedule();
+}
+
+void Link::select(std::uint32_t db) {
+  if (db == db_) return;
+  // Requests that are already held were meant for the old database.
+  const bool unused = state_ == State::kClosed && idle();
+  if (!ready() && !idle()) held_db_ = held_db_.value_or(db_);
+  db_ = db;
+  if (!unused) send_and_forget(resp::command({"SELECT", std::to_string(db)}));
+}
+
+void Link::start_waiting() {
+  if (state_ != State::kReady) return open();
+  last_progress_ = environment_.scheduler.now();
+  // The timer is left running from one request to the next, and corrects itself when it fires.
+  if (!deadline_timer_.armed()) deadline_timer_.at(deadline());
+}
+
+void Link::set_patience(Duration patience) {
+  patience_ = patience;
+  if (deadline_timer_.armed()) deadline_timer_.at(deadline());
+}
+
+TimePoint Link::deadline() const {
+  const config::Timeouts& timeouts = environment_.timeouts;
+  if (state_ == State::kConnecting) return last_progress_ + timeouts.connect;
+  return last_progress_ + timeouts.request + (ready() ? patience_ : Duration());
+}
+
+void Link::check_deadline() {
+  if (state_ == State::kClosed || (ready() && idle())) return;
+  if (environment_.scheduler.now() < deadline()) return deadline_timer_.at(deadline());
+  if (state_ == State::kConnecting) return on_failure("timed out connecting");
+  if (!ready()) node_.note_failure("timed out");
+  log::warn("node \"{}\" did not answer in time; closing the link", node_.name());
+  drop(stats::Error::kTimeout, "timed out");
+}
+
+void Link::connect() {
+  if (node_.backing_off()) return drop(stats::Error::kUnavailable, node_.last_failure());
+  state_ = State::kConnecting;
+  framer_ = {};
+  last_progress_ = environment_.scheduler.now();
+  deadline_timer_.at(deadline());
+  stream_ = environment_.transport.connect(node_.settings().address, node_.settings().tls, *this);
+}
+
+void Link::on_connected() {
+  state_ = State::kGreeting;
+  last_progress_ = environment_.scheduler.now();
+  deadline_timer_.at(deadline());
+  greeting_ = std::make_unique<Greeting>(node_, held_db_.value_or(db_), protocol_);
+  greeting_->start(stream_->output());
+}
+
+void Link::continue_greeting(std::string_view reply) {
+  switch (greeting_->on_reply(resp::Value(reply), stream_->output())) {
+    case Greeting::Step::kMore:
+      return;
+    case Greeting::Step::kFailed:
+      return on_failure(std::string(greeting_->failure()));
+    case Greeting::Step::kDone:
+      identity_ = greeting_->identity();
+      greeting_.reset();
+      state_ = State::kReady;
+      node_stats_.links.add();
+      node_.note_success(identity_);
+      stream_->output().absorb(held_);
+  }
+}
+
+void Link::on_input() {
+  last_progress_ = environment_.scheduler.now();
+  Buffer& input = stream_->input();
+  std::string_view rest = input.view();
+  while (!rest.empty() && state_ != State::kClosed) {
+    const resp::ReplyFramer::Result result = framer_.frame(rest);
+    if (result == resp::ReplyFramer::Result::kIncomplete) break;
+    if (result == resp::ReplyFramer::Result::kError) return on_failure("sent a malformed reply");
+    deliver({rest.data(), framer_.size()});
+    rest.remove_prefix(framer_.size());
+  }
+  input.consume(input.size() - rest.size());
+}
+
+void Link::deliver(std::string_view reply) {
+  if (state_ == State::kGreeting) return continue_greeting(reply);
+  if (reply[0] == '>') {
+    if (observer_ != nullptr) observer_->on_push(reply);
+    return;
+  }
+  if (waiters_.empty()) return on_failure("sent a reply that nobody asked for");
+  const Waiter waiter = waiters_.front();
+  waiters_.pop();
+  if (waiter.lookup) {
+    node_stats_.hits.add(framer_.strings());
+    node_stats_.misses.add(framer_.nulls());
+  }
+  if (waiter.sink != nullptr) waiter.sink->on_reply(waiter.tag, reply);
+}
+
+void Link::on_sent() {
+  // A frozen node's kernel takes small writes too. Only a backlog that shrinks shows it is reading.
+  if (stream_->unsent() > 0) last_progress_ = environment_.scheduler.now();
+}
+
+void Link::on_end_of_input() { on_failure("closed the connection"); }
+
+void Link::on_failure(std::string_view cause) {
+  if (!ready()) {
+    node_.note_failure(cause);
+    return drop(stats::Error::kUnavailable, cause);
+  }
+  if (!idle()) log::warn("lost a link to node \"{}\": {}", node_.name(), cause);
+  drop(stats::Error::kLinkLost, cause);
+}
+
+void Link::drop(stats::Error kind, std::string_view cause) {
+  if (ready()) {
+    node_stats_.links.subtract();
+    if (!idle()) node_.abandoned().add(identity_);
+  }
+  if (stream_) stream_->close();
+  state_ = State::kClosed;
+  connect_job_.cancel();
+  deadline_timer_.cancel();
+  held_.clear();
+  held_db_.reset();
+  notes_.clear();
+  fail_waiters(kind, cause);
+  if (observer_ != nullptr) observer_->on_lost();
+}
+
+void Link::fail_waiters(stats::Error kind, std::string_view cause) {
+  const std::string_view outcome = kind == stats::Error::kUnavailable
+                                       ? "is unavailable"
+                                       : "failed, and may have run the command";
+  const std::string error =
+      resp::error(fmt::format("ERR ringside: node \"{}\" {}: {}", node_.name(), outcome, cause));
+  for (; !waiters_.empty(); waiters_.pop()) {
+    const Waiter waiter = waiters_.front();
+    if (waiter.sink == nullptr) continue;
+    environment_.stats.count(kind);
+    waiter.sink->on_reply(waiter.tag, error);
+  }
+  waiters_.trim();
+}
+
+}  // namespace ringside::backend

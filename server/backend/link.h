@@ -1,0 +1,135 @@
+// One connection to a node, opened on demand, with a queue of those who wait for its replies. Every
+// request gets exactly one reply, the node's or an error, in order, and never inside send().
+// Nothing is sent twice: when the connection fails, so does all that waits on it.
+//
+//   closed --send--> connecting --> greeting --> ready
+//      ^-----------------+-------------+-----------+   failure or timeout
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <unordered_set>
+
+#include "backend/environment.h"
+#include "backend/greeting.h"
+#include "base/fifo.h"
+#include "resp/reply_framer.h"
+#include "resp/writer.h"
+
+namespace ringside::backend {
+
+class Node;
+
+// Callbacks from a link must not send on, drop or destroy any link; they schedule a job to do so.
+class ReplySink {
+ public:
+  virtual void on_reply(std::uint32_t tag, std::string_view reply) = 0;
+
+ protected:
+  ~ReplySink() = default;
+};
+
+// For the holder of a link that carries state, such as subscriptions.
+class LinkObserver {
+ public:
+  virtual void on_push(std::string_view push) = 0;
+  virtual void on_lost() = 0;  // the connection, and its state, are gone
+
+ protected:
+  ~LinkObserver() = default;
+};
+
+// Whether `reply` is an error that a link made, and not the node's own.
+inline bool is_link_error(std::string_view reply) {
+  return reply.starts_with("-ERR ringside: node ");
+}
+
+class Link final : private StreamHandler {
+ public:
+  Link(Node& node, std::uint32_t db, resp::Protocol protocol);
+  Link(const Link&) = delete;
+  Link& operator=(const Link&) = delete;
+  ~Link();
+
+  // `request` is one encoded command. With `lookup`, the reply counts as hits and misses.
+  void send(std::string_view request, ReplySink* sink, std::uint32_t tag, bool lookup = false) {
+    if (waiters_.empty()) start_waiting();
+    waiters_.push() = {sink, tag, lookup};
+    node_stats_.requests.add();
+    (state_ == State::kReady ? stream_->output() : held_).append(request);
+  }
+  void send_and_forget(std::string_view request) { send(request, nullptr, 0); }
+
+  // For a link with one holder: later requests run in `db`, which must exist.
+  void select(std::uint32_t db);
+
+  // Connects ahead of the first request.
+  void open();
+
+  // Closes the connection, and fails what waits with `cause`.
+  void drop(stats::Error kind, std::string_view cause);
+
+  void set_observer(LinkObserver* observer) { observer_ = observer; }
+
+  // Lets replies take this much longer than the request timeout, for a command that blocks.
+  void set_patience(Duration patience);
+  static constexpr Duration kForever = std::chrono::hours(24 * 365 * 100);
+
+  [[nodiscard]] bool ready() const { return state_ == State::kReady; }
+  [[nodiscard]] bool idle() const { return waiters_.empty(); }
+  [[nodiscard]] std::uint32_t db() const { return db_; }
+  [[nodiscard]] resp::Protocol protocol() const { return protocol_; }
+  [[nodiscard]] const Identity& identity() const { return identity_; }
+
+  // Facts that hold for this connection only, such as "this script is loaded".
+  std::unordered_set<std::uint64_t>& notes() { return notes_; }
+
+ private:
+  enum class State : std::uint8_t { kClosed, kConnecting, kGreeting, kReady };
+
+  struct Waiter {
+    ReplySink* sink;
+    std::uint32_t tag;
+    bool lookup;
+  };
+
+  void on_connected() override;
+  void on_input() override;
+  void on_sent() override;
+  void on_end_of_input() override;
+  void on_failure(std::string_view cause) override;
+
+  void start_waiting();
+  void connect();
+  void continue_greeting(std::string_view reply);
+  void deliver(std::string_view reply);
+  void check_deadline();
+  void fail_waiters(stats::Error kind, std::string_view cause);
+  [[nodiscard]] TimePoint deadline() const;
+
+  Node& node_;
+  Environment& environment_;
+  stats::NodeStats& node_stats_;
+  std::unique_ptr<Stream> stream_;
+  State state_ = State::kClosed;
+  resp::Protocol protocol_;
+  std::uint32_t db_;
+  Fifo<Waiter> waiters_;
+  resp::ReplyFramer framer_;
+  TimePoint last_progress_;
+  Duration patience_{};
+  Timer deadline_timer_;
+
+  Buffer held_;                           // requests that wait for the greeting to end
+  std::optional<std::uint32_t> held_db_;  // the database of the first of them, if not db_
+  Job connect_job_;
+  std::unique_ptr<Greeting> greeting_;
+  Identity identity_;
+  LinkObserver* observer_ = nullptr;
+  std::unordered_set<std::uint64_t> notes_;
+};
+
+}  // namespace ringside::backend

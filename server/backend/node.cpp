@@ -1,0 +1,65 @@
+#include "backend/node.h"
+
+#include <algorithm>
+
+#include "base/log.h"
+
+namespace ringside::backend {
+namespace {
+
+constexpr Duration kFirstBackoff = std::chrono::milliseconds(20);
+constexpr Duration kLongestBackoff = std::chrono::milliseconds(500);
+constexpr std::size_t kMostSpares = 32;
+
+}  // namespace
+
+Node::Node(Environment& environment, config::Node settings)
+    : environment_(environment),
+      settings_(std::move(settings)),
+      stats_(environment.stats.node(settings_.name)) {}
+
+Link& Node::add_shared_link(std::size_t slot, std::uint32_t db, resp::Protocol protocol) {
+  if (slot >= shared_.size()) shared_.resize(slot + 1);
+  shared_[slot] = std::make_unique<Link>(*this, db, protocol);
+  return *shared_[slot];
+}
+
+std::unique_ptr<Link> Node::take_link(std::uint32_t db, resp::Protocol protocol) {
+  const auto found = std::ranges::find_if(spares_, [&](const auto& spare) {
+    return spare->db() == db && spare->protocol() == protocol;
+  });
+  if (found == spares_.end()) return std::make_unique<Link>(*this, db, protocol);
+  std::unique_ptr<Link> link = std::move(*found);
+  spares_.erase(found);
+  return link;
+}
+
+void Node::give_back(std::unique_ptr<Link> link) {
+  link->set_observer(nullptr);
+  link->set_patience({});
+  if (spares_.size() == kMostSpares) spares_.erase(spares_.begin());
+  spares_.push_back(std::move(link));
+}
+
+void Node::keep_warm(std::uint32_t db, resp::Protocol protocol) {
+  std::unique_ptr<Link> link = take_link(db, protocol);
+  link->open();
+  give_back(std::move(link));
+}
+
+bool Node::idle() const {
+  return std::ranges::all_of(shared_, [](const auto& link) { return !link || link->idle(); });
+}
+
+void Node::note_failure(std::string_view cause) {
+  last_failure_ = cause;
+  // Links that fail together count as one failure.
+  if (backing_off()) return;
+  if (backoff_ == Duration()) {
+    log::warn("cannot reach node \"{}\" at {}: {}", name(), settings_.address.text(), cause);
+  }
+  backoff_ = std::clamp(backoff_ * 2, kFirstBackoff, kLongestBackoff);
+  retry_at_ = environment_.scheduler.now() + backoff_;
+}
+
+}  // namespace ringside::backend

@@ -1,0 +1,69 @@
+// One thread's links to one node: a shared link per database and protocol, and spare links for
+// clients that need their own. They back off together while the node cannot be reached.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "backend/abandoned_links.h"
+#include "backend/link.h"
+
+namespace ringside::backend {
+
+class Node {
+ public:
+  Node(Environment& environment, config::Node settings);
+
+  Link& shared_link(std::uint32_t db, resp::Protocol protocol) {
+    const std::size_t slot = std::size_t{db} * 2 + static_cast<std::size_t>(protocol);
+    if (slot < shared_.size() && shared_[slot]) return *shared_[slot];
+    return add_shared_link(slot, db, protocol);
+  }
+
+  // A link for one holder, warm if there is one. Give it back only if it carries no state.
+  std::unique_ptr<Link> take_link(std::uint32_t db, resp::Protocol protocol);
+  void give_back(std::unique_ptr<Link> link);
+
+  // Opens a spare link of this kind if there is none.
+  void keep_warm(std::uint32_t db, resp::Protocol protocol);
+
+  // Whether no shared link waits for a reply.
+  [[nodiscard]] bool idle() const;
+
+  [[nodiscard]] bool backing_off() const { return environment_.scheduler.now() < retry_at_; }
+  [[nodiscard]] const std::string& last_failure() const { return last_failure_; }
+  void note_failure(std::string_view cause);
+  void note_success(const Identity& identity) {
+    backoff_ = {};
+    version_ = identity.version;
+  }
+
+  // As the newest link found it.
+  [[nodiscard]] const std::string& version() const { return version_; }
+
+  [[nodiscard]] const config::Node& settings() const { return settings_; }
+  [[nodiscard]] const std::string& name() const { return settings_.name; }
+  Environment& environment() { return environment_; }
+  stats::NodeStats& stats() { return *stats_; }
+  AbandonedLinks& abandoned() { return abandoned_; }
+
+ private:
+  Link& add_shared_link(std::size_t slot, std::uint32_t db, resp::Protocol protocol);
+
+  Environment& environment_;
+  config::Node settings_;
+  std::shared_ptr<stats::NodeStats> stats_;
+  AbandonedLinks abandoned_;
+  Duration backoff_{};
+  TimePoint retry_at_{};
+  std::string last_failure_;
+  std::string version_;
+  std::vector<std::unique_ptr<Link>> shared_;
+  std::vector<std::unique_ptr<Link>> spares_;
+};
+
+// Holding one keeps a node's links open after the node has left the ring.
+using NodePtr = std::shared_ptr<Node>;
+
+}  // namespace ringside::backend
