@@ -1,0 +1,99 @@
+// Plans for the commands that have no key: which nodes get them, and how the replies merge.
+#include <algorithm>
+
+#include "base/text.h"
+#include "routing/keyspace.h"
+#include "routing/plan.h"
+
+namespace ringside::routing {
+namespace {
+
+// For SCRIPT KILL and FUNCTION DELETE, which need work only where there is something to do.
+std::string any_success(Plan::Replies replies) {
+  const auto nothing_to_do = [](resp::Value reply) {
+    return reply.is_error("NOTBUSY") || reply.is_error("ERR Library not found");
+  };
+  std::vector<resp::Value> rest;
+  std::ranges::remove_copy_if(replies, std::back_inserter(rest), nothing_to_do);
+  return rest.empty() ? replies[0].copy() : Plan::agree(rest);
+}
+
+// A script counts as loaded only if every node has it.
+std::string all_have(Plan::Replies replies) {
+  if (const resp::Value* error = Plan::first_error(replies)) return error->copy();
+  std::vector<bool> everywhere(replies[0].elements().size(), true);
+  for (const resp::Value reply : replies) {
+    std::string_view rest = reply.body();
+    for (auto found : everywhere) found = resp::Value::take(rest).integer() == 1 && found;
+  }
+  std::string merged = resp::array(everywhere.size());
+  for (const bool found : everywhere) merged += resp::integer(found ? 1 : 0);
+  return merged;
+}
+
+bool is_secret(std::string_view setting) {
+  return setting.ends_with("pass") || setting.ends_with("auth") || setting.ends_with("secret") ||
+         setting.ends_with("password") || setting == "masteruser" || setting == "primaryuser";
+}
+
+std::string blank_secrets(Plan::Replies replies) {
+  const resp::Value settings = replies[0];
+  if (!settings.is_aggregate()) return settings.copy();
+  std::string_view rest = settings.body();
+  std::string out(settings.bytes().substr(0, settings.bytes().size() - rest.size()));
+  while (!rest.empty()) {
+    const resp::Value name = resp::Value::take(rest);
+    const resp::Value value = resp::Value::take(rest);
+    out.append(name.bytes())
+        .append(is_secret(to_lower(name.text())) ? "$0\r\n\r\n" : value.bytes());
+  }
+  return out;
+}
+
+Plan plan_script(const Caller& caller, ScriptCache& scripts, std::string_view name,
+                 const resp::Request& request) {
+  if (name == "script|exists") {
+    for (const backend::NodePtr& node : caller.router.nodes()) {
+      for (const std::string_view sha : request.args.subspan(2)) {
+        scripts.load_one(node->shared_link(caller.db, caller.protocol), sha);
+      }
+    }
+    return Plan::on_every_node(caller, request.bytes, all_have);
+  }
+  const std::size_t limit = caller.router.config().limits.script_cache;
+  return Plan::on_every_node(caller, request.bytes, [=, &scripts](Plan::Replies replies) {
+    const auto success = std::ranges::find_if(replies, [](resp::Value v) { return !v.is_error(); });
+    if (success == replies.end()) return Plan::agree(replies);
+    if (name == "script|flush") {
+      scripts.flush();
+      return Plan::agree(replies);
+    }
+    // A node that missed the load gets the script before its first EVALSHA.
+    scripts.remember(request.args[2], limit);
+    return success->copy();
+  });
+}
+
+}  // namespace
+
+Plan plan_keyless(const Caller& caller, ScriptCache& scripts, const commands::Command& command,
+                  const resp::Request& request) {
+  const std::string_view name = command.name;
+  if (command.route == commands::Route::kHome) {
+    Plan plan = Plan::forward(caller.home(), request.bytes);
+    if (name == "config|get") plan.merge = blank_secrets;
+    return plan;
+  }
+  if (name == "scan") return plan_scan(caller, request);
+  if (name == "keys") return plan_keys(caller, request);
+  if (name == "dbsize") return plan_dbsize(caller, request);
+  if (name == "randomkey") return plan_randomkey(caller, request);
+  if (name == "swapdb") return plan_swapdb(caller, request);
+  if (name.ends_with("|kill") || name == "function|delete") {
+    return Plan::on_every_node(caller, request.bytes, any_success);
+  }
+  if (name.starts_with("script|")) return plan_script(caller, scripts, name, request);
+  return Plan::on_every_node(caller, request.bytes, Plan::agree);
+}
+
+}  // namespace ringside::routing

@@ -1,0 +1,66 @@
+#include "routing/placement.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+namespace ringside::routing {
+
+std::optional<NodeIndex> pattern_owner(const Ring& ring, std::uint32_t db,
+                                       std::string_view pattern) {
+  if (ring.spec().members.size() == 1) return 0;
+  if (const auto pinned = ring.db_pin(db)) return pinned;
+  const std::string_view fixed = pattern.substr(0, pattern.find('*'));
+  for (const Pin& pin : ring.spec().pins) {
+    if (pin.prefix.size() > fixed.size() && pin.prefix.starts_with(fixed)) return std::nullopt;
+  }
+  if (ring.pin(db, fixed) || hash_tag(fixed).size() < fixed.size()) return ring.owner(db, fixed);
+  return std::nullopt;
+}
+
+void Placement::locate(const Caller& caller, const commands::Command& command, resp::Args args) {
+  const Router& router = caller.router;
+  commands::find_keys(command, args, keys);
+  owners.clear();
+  spread = false;
+  stray_pattern = 0;
+  if (keys.empty()) {
+    first = router.ring().db_pin(caller.db).value_or(router.home());
+    return;
+  }
+  for (const std::uint32_t key : keys) {
+    owners.push_back(router.owner(caller.db, args[key]));
+    spread |= owners.back() != owners.front();
+  }
+  first = owners.front();
+
+  if (command.has(commands::kTwoDatabases)) {
+    if (keys.size() == 1) keys.push_back(keys[0]);
+    const std::uint32_t db = commands::target_database(args).value_or(caller.db);
+    owners = {first, router.owner(db, args[keys[1]])};
+    spread = owners[1] != first;
+  } else if (command.keys.layout == commands::Keys::Layout::kSort) {
+    for (const std::uint32_t pattern : commands::sort_patterns(args)) {
+      if (pattern_owner(router.ring(), caller.db, args[pattern]) != first) {
+        stray_pattern = pattern;
+        spread = true;
+      }
+    }
+  }
+}
+
+std::string Placement::refusal(resp::Args args) const {
+  const auto other = std::ranges::find_if(owners, [&](NodeIndex owner) { return owner != first; });
+  const std::size_t second = other == owners.end() ? stray_pattern : keys[other - owners.begin()];
+  return cross_node_error(args[keys[0]], args[second]);
+}
+
+std::string cross_node_error(std::string_view one_key, std::string_view other_key) {
+  constexpr std::size_t kShown = 100;
+  return resp::error(fmt::format(
+      "CROSSSLOT Keys '{}' and '{}' are on different nodes; give them one {{hash tag}}, or pin "
+      "their prefix or database to a node",
+      one_key.substr(0, kShown), other_key.substr(0, kShown)));
+}
+
+}  // namespace ringside::routing

@@ -1,0 +1,52 @@
+// A command as one round of requests and a way to merge their replies. A plan runs by itself, or
+// with its parts inside each node's transaction.
+#pragma once
+
+#include <functional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "base/task.h"
+#include "commands/command.h"
+#include "resp/value.h"
+#include "routing/caller.h"
+#include "routing/script_cache.h"
+
+namespace ringside::routing {
+
+struct Plan {
+  struct Part {
+    backend::NodePtr node;
+    std::string request;
+  };
+  using Replies = std::span<const resp::Value>;
+  using Merge = std::function<std::string(Replies)>;
+
+  std::vector<Part> parts;
+  Merge merge;
+
+  // A reply that needs no node.
+  static Plan answer(std::string reply);
+  // One request, whose reply is passed on.
+  static Plan forward(backend::NodePtr node, std::string_view request);
+  static Plan on_every_node(const Caller& caller, std::string_view request, Merge merge);
+
+  // The first error, or else the first reply.
+  static std::string agree(Replies replies);
+  static const resp::Value* first_error(Replies replies);
+};
+
+// For a command whose route is kAllNodes or kHome. The request must outlive the plan.
+Plan plan_keyless(const Caller& caller, ScriptCache& scripts, const commands::Command& command,
+                  const resp::Request& request);
+
+Task<std::string> run(Caller caller, Plan plan);
+
+// One request and its reply.
+Task<std::string> ask(Caller caller, backend::NodePtr node, std::string request);
+
+// OK, or the error that SELECT gives for this database.
+Task<std::string> check_database(Caller caller, std::int64_t db);
+
+}  // namespace ringside::routing
