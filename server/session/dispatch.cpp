@@ -1,0 +1,156 @@
+#include "session/dispatch.h"
+
+#include "base/log.h"
+#include "base/text.h"
+#include "commands/blocking_form.h"
+#include "routing/functions.h"
+#include "session/access.h"
+#include "session/handlers.h"
+#include "session/multi.h"
+#include "session/subscriber.h"
+#include "session/tracker.h"
+
+namespace ringside::session {
+namespace {
+
+using commands::Command;
+using commands::Route;
+using stats::Error;
+
+constexpr Command kUnknown{"NULL", -1, Route::kRefused};
+
+void forward(Session& session, backend::Link& link, const Command& command,
+             const resp::Request& request) {
+  link.send(request.bytes, &session, session.expect_reply(request.bytes.size()),
+            command.has(commands::kLookup));
+}
+
+void spread(Session& session, const Command& command, const resp::Request& request) {
+  Worker& worker = session.worker;
+  const routing::Placement& placement = worker.placement;
+  if (routing::splits(command.spread)) {
+    worker.stats.cross_node[command.id].add();
+    const std::uint32_t tag = session.expect_reply(request.bytes.size());
+    if (!worker.splits.send(session.caller, command, request.args, placement, session, tag)) {
+      session.on_reply(tag, worker.count(Error::kArity, commands::arity_error(command.name)));
+    }
+  } else if (command.spread == commands::Spread::kRefuse ||
+             worker.router.config().cross_node == config::CrossNode::kRefuse) {
+    session.reply(worker.count(Error::kCrossNode, placement.refusal(request.args)));
+  } else {
+    worker.stats.cross_node[command.id].add();
+    const bool blocks =
+        command.route == Route::kBlocking && commands::may_block(command, request.args);
+    session.run_alone(blocks ? handle_blocking : handle_across_nodes, command, request);
+  }
+}
+
+void route_by_keys(Session& session, const Command& command, const resp::Request& request) {
+  const routing::Caller& caller = session.caller;
+  routing::Placement& placement = session.worker.placement;
+  placement.locate(caller, command, request.args);
+  if (placement.spread) return spread(session, command, request);
+
+  const backend::NodePtr& node = caller.router.node(placement.first);
+  if (command.route == Route::kBlocking && commands::may_block(command, request.args)) {
+    return session.run_alone(handle_blocking, command, request);
+  }
+  const bool calls_function = command.route == Route::kScript && command.name[0] == 'f';
+  if (calls_function && !routing::has_function(caller, node, request.args[1])) {
+    return session.run_alone(handle_first_fcall, command, request);
+  }
+  backend::Link& link = caller.link(node);
+  if (command.route == Route::kScript && !calls_function) {
+    session.worker.process.scripts.prepare(caller, link, command, request.args);
+  }
+  forward(session, link, command, request);
+}
+
+void route(Session& session, const Command& command, const resp::Request& request) {
+  const routing::Caller& caller = session.caller;
+  if (command.route == Route::kKeys && command.has_one_key()) {
+    return forward(session, caller.link_for(request.args[command.keys.first]), command, request);
+  }
+  if (command.route <= Route::kScript) return route_by_keys(session, command, request);
+  if (command.name == "publish")
+    return forward(session, caller.link(caller.home()), command, request);
+  if (command.name == "ping" || command.name == "echo") {
+    return session.reply(answer_ping(session, command, request.args));
+  }
+  session.run_alone(handler_for(command), command, request);
+}
+
+// What Redis checks before it runs or queues a command, in Redis's order. Empty if all is well.
+[[gnu::noinline]] std::string objection(Session& session, const Command& command, resp::Args args) {
+  Worker& worker = session.worker;
+  if (!command.takes(args.size())) {
+    return worker.count(Error::kArity, commands::arity_error(command.name));
+  }
+  if (std::string denial = check_access(session, command, args); !denial.empty()) {
+    return worker.count(Error::kAuth, std::move(denial));
+  }
+  if (std::string refusal = check_served(worker, command); !refusal.empty()) return refusal;
+  if (session.subscriber && session.caller.protocol == resp::Protocol::kResp2 &&
+      !command.has(commands::kWhileSubscribed)) {
+    return worker.count(
+        Error::kRefused,
+        resp::error(fmt::format("ERR Can't execute '{}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / "
+                                "PING / QUIT / RESET are allowed in this context",
+                                command.name)));
+  }
+  return {};
+}
+
+// Everything but a well-formed command from a client in no special state.
+[[gnu::noinline]] void admit_with_care(Session& session, const Command& command,
+                                       const resp::Request& request) {
+  if (const std::string error = objection(session, command, request.args); !error.empty()) {
+    return session.reply(spoil_multi(session, command, error));
+  }
+  if (session.multi && !command.has(commands::kNotQueued)) {
+    return session.reply(queue_in_multi(session, command, request));
+  }
+  route(session, command, request);
+}
+
+[[gnu::noinline]] void dispatch_unlisted(Session& session, const resp::Request& request) {
+  Worker& worker = session.worker;
+  // A web page can make a browser send a request here, with commands in its body.
+  if (is_word(request.args[0], "post") || is_word(request.args[0], "host:")) {
+    log::warn("closing client {}: it speaks HTTP", session.endpoints.remote);
+    worker.stats.count(Error::kProtocol);
+    return session.quit();
+  }
+  if (const Command* learned = worker.learned.find(request.args[0])) {
+    return admit_with_care(session, *learned, request);
+  }
+  session.run_alone(handle_unlisted, kUnknown, request);
+}
+
+void admit(Session& session, const Command* command, const resp::Request& request) {
+  if (command == nullptr) return dispatch_unlisted(session, request);
+  if (command->takes(request.args.size()) && command->route < Route::kRefused &&
+      is_unrestricted(session) && !session.multi && !session.subscriber &&
+      !session.worker.denies(*command)) {
+    return route(session, *command, request);
+  }
+  admit_with_care(session, *command, request);
+}
+
+}  // namespace
+
+void dispatch(Session& session, const resp::Request& request) {
+  const Command* command = commands::find(request.args);
+  session.worker.stats.requests[command == nullptr ? 0 : command->id].add();
+  session.last_command = command;
+  session.muted = session.replies != Session::Replies::kOn;
+  if (session.replies == Session::Replies::kSkipNext) session.replies = Session::Replies::kOn;
+  if (session.tracker) session.tracker->next_command();
+  admit(session, command, request);
+}
+
+void dispatch_again(Session& session, const resp::Request& request) {
+  admit(session, commands::find(request.args), request);
+}
+
+}  // namespace ringside::session

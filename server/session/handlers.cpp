@@ -1,0 +1,133 @@
+#include "session/handlers.h"
+
+#include <map>
+
+#include "routing/cross_node.h"
+#include "routing/functions.h"
+#include "session/access.h"
+#include "session/multi.h"
+
+namespace ringside::session {
+namespace {
+
+using commands::Command;
+
+Task<std::string> handle_cluster(Session& /*session*/, const Command& /*command*/,
+                                 resp::Request /*request*/) {
+  co_return resp::error("ERR This instance has cluster support disabled");
+}
+
+// Leaves out of a list the keys that are not this user's.
+std::string visible_keys(const config::User& user, resp::Value keys) {
+  std::size_t count = 0;
+  std::string kept;
+  for (const resp::Value key : keys.elements()) {
+    if (!may_touch(&user, key.text())) continue;
+    kept += key.bytes();
+    ++count;
+  }
+  return resp::array(count) + kept;
+}
+
+}  // namespace
+
+Handler handler_for(const Command& command) {
+  if (command.route == commands::Route::kNoCluster) return handle_cluster;
+  if (command.route != commands::Route::kProxy) return handle_keyless;
+  if (command.name.ends_with("subscribe")) return handle_subscription;
+  static const std::map<std::string_view, Handler> kHandlers = {
+      {"acl|whoami", handle_whoami},
+      {"auth", handle_auth},
+      {"client|caching", handle_caching},
+      {"client|getredir", handle_tracking_info},
+      {"client|kill", handle_client_kill},
+      {"client|list", handle_client_list},
+      {"client|tracking", handle_tracking},
+      {"client|trackinginfo", handle_tracking_info},
+      {"client|unblock", handle_client_unblock},
+      {"discard", handle_discard},
+      {"echo", handle_ping},
+      {"exec", handle_exec},
+      {"hello", handle_hello},
+      {"info", handle_info},
+      {"multi", handle_multi},
+      {"ping", handle_ping},
+      {"quit", handle_quit},
+      {"reset", handle_reset},
+      {"role", handle_role},
+      {"select", handle_select},
+      {"unwatch", handle_unwatch},
+      {"wait", handle_wait},
+      {"watch", handle_watch}};
+  const auto found = kHandlers.find(command.name);
+  return found == kHandlers.end() ? handle_client_self : found->second;
+}
+
+routing::Plan plan_keyless_for(const Session& session, const routing::Caller& caller,
+                               const Command& command, const resp::Request& request) {
+  routing::Plan plan = plan_keyless(caller, session.worker.process.scripts, command, request);
+  const bool scan = command.name == "scan";
+  if (session.user == nullptr || session.user->key_prefixes.empty()) return plan;
+  if (!scan && command.name != "keys") return plan;
+  plan.merge = [merge = plan.merge, user = *session.user, scan](routing::Plan::Replies replies) {
+    const std::string merged = merge(replies);
+    const resp::Value reply(merged);
+    if (reply.is_error()) return reply.copy();
+    return scan ? resp::array(2) + reply[0].copy() + visible_keys(user, reply[1])
+                : visible_keys(user, reply);
+  };
+  return plan;
+}
+
+Task<std::string> handle_keyless(Session& session, const Command& command, resp::Request request) {
+  return routing::run(session.caller, plan_keyless_for(session, session.caller, command, request));
+}
+
+Task<std::string> handle_across_nodes(Session& session, const Command& command,
+                                      resp::Request request) {
+  routing::Placement placement;
+  placement.locate(session.caller, command, request.args);
+  if (!placement.spread) co_return session.retry();
+  co_return co_await routing::run_across_nodes(session.caller, command, request.args);
+}
+
+Task<std::string> handle_first_fcall(Session& session, const Command& command,
+                                     resp::Request request) {
+  routing::Placement placement;
+  placement.locate(session.caller, command, request.args);
+  if (placement.spread) co_return session.retry();
+  const backend::NodePtr node = session.worker.router.node(placement.first);
+  co_await routing::provide_function(session.caller, node, request.args[1]);
+  co_return co_await routing::ask(session.caller, node, std::string(request.bytes));
+}
+
+Task<std::string> handle_unlisted(Session& session, const Command& command, resp::Request request) {
+  Worker& worker = session.worker;
+  routing::LearnedCommands::Lesson lesson;
+  if (session.logged_in) lesson = co_await worker.learned.learn(session.caller, request.args);
+  if (lesson.command == nullptr) {
+    co_return spoil_multi(
+        session, command,
+        worker.count(stats::Error::kUnknownCommand, commands::unknown_error(request.args)));
+  }
+  if (!lesson.movable) co_return session.retry();
+
+  // Only a node can say where this command's keys are, so it cannot take the usual way.
+  std::string error = check_served(worker, *lesson.command);
+  if (error.empty() && (session.multi || session.subscriber || !is_unrestricted(session))) {
+    error = resp::error(
+        "ERR ringside: this command's keys are not at fixed places, so it cannot be "
+        "queued, or run by a subscriber or a restricted user");
+  }
+  if (!error.empty()) co_return spoil_multi(session, command, error);
+  const routing::Caller& caller = session.caller;
+  const backend::NodePtr node = lesson.keys.empty() ? caller.home() : caller.owner(lesson.keys[0]);
+  for (const std::string& key : lesson.keys) {
+    if (caller.owner(key) == node) continue;
+    co_return worker.count(stats::Error::kCrossNode,
+                           routing::cross_node_error(lesson.keys[0], key));
+  }
+  co_return co_await routing::ask(caller, node, std::string(request.bytes));
+}
+
+}  // namespace ringside::session

@@ -1,0 +1,59 @@
+// What all of a proxy's workers share. Any thread may use any of it; none of it is touched by an
+// ordinary request.
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <functional>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "base/time.h"
+#include "routing/script_cache.h"
+#include "stats/worker_stats.h"
+#include "topology/health_board.h"
+
+namespace ringside::session {
+
+class Worker;
+
+// What there may be only so many of. Each has its own budget, so that one cannot starve another.
+enum class Budget { kClients, kWatching, kBlocked, kSubscribed, kTracking };
+
+struct Process {
+  // Runs `work` on that worker's thread, later. Work that is posted after the worker has stopped is
+  // dropped.
+  std::function<void(std::size_t worker, std::function<void(Worker&)> work)> post;
+  std::vector<std::unique_ptr<stats::WorkerStats>> stats;  // one per worker
+
+  routing::ScriptCache scripts;
+  HealthBoard health;
+  std::atomic<std::uint64_t> next_client_id{1};
+  std::array<std::atomic<std::size_t>, 5> spent{};  // by Budget
+
+  std::string run_id;
+  int pid = 0;
+  TimePoint started;
+};
+
+// One unit of a budget, held until it is destroyed.
+class Ticket {
+ public:
+  Ticket() = default;
+  // Empty if the budget is spent.
+  Ticket(Process& process, Budget budget, std::size_t limit)
+      : spent_(&process.spent[static_cast<std::size_t>(budget)]) {
+    if (spent_->fetch_add(1) >= limit) spent_.reset();
+  }
+
+  explicit operator bool() const { return spent_ != nullptr; }
+
+ private:
+  struct Refund {
+    void operator()(std::atomic<std::size_t>* spent) const { spent->fetch_sub(1); }
+  };
+  std::unique_ptr<std::atomic<std::size_t>, Refund> spent_;
+};
+
+}  // namespace ringside::session

@@ -1,0 +1,239 @@
+#include "session/session.h"
+
+#include "base/log.h"
+#include "session/access.h"
+#include "session/dispatch.h"
+#include "session/multi.h"
+#include "session/subscriber.h"
+#include "session/tracker.h"
+#include "session/watch.h"
+
+namespace ringside::session {
+namespace {
+
+// A client's requests are not forwarded while it has this much outstanding.
+constexpr std::uint32_t kMostRequestsInFlight = 512;
+constexpr std::size_t kMostBytesInFlight = std::size_t{4} << 20;
+constexpr std::size_t kMostUnreadReplies = std::size_t{1} << 20;
+
+// Input that may wait for the nodes before the client's socket is left unread.
+constexpr std::size_t kMostInputAhead = std::size_t{1} << 20;
+
+}  // namespace
+
+struct Session::Barrier {
+  Handler handler;
+  const commands::Command& command;
+  resp::OwnedRequest request;
+  TimePoint started;
+  Task<std::string> task = {};
+  bool retry = false;
+};
+
+Session::Session(Worker& worker, std::uint64_t id, std::unique_ptr<Stream> stream,
+                 Endpoints endpoints)
+    : worker(worker),
+      caller{worker.router},
+      logged_in(worker.router.config().users.empty()),
+      last_active(worker.scheduler.now()),
+      id(id),
+      endpoints(std::move(endpoints)),
+      connected_at(worker.scheduler.now()),
+      stream_(std::move(stream)),
+      wake_(worker.scheduler, [this] { advance(); }),
+      logged_out_at_(connected_at) {
+  stream_->set_handler(*this);
+  worker.stats.connections.add();
+  std::string refusal;
+  seat_ = worker.spend(Budget::kClients, refusal);
+  if (!seat_) {
+    push(refusal);
+    quit();
+  }
+}
+
+Session::~Session() = default;
+
+void Session::on_input() {
+  last_active = worker.scheduler.now();
+  starved_ = false;
+  advance();
+}
+
+void Session::on_sent() {
+  if (stalled_) wake_.schedule();
+}
+
+void Session::on_end_of_input() {
+  input_ended_ = true;
+  interrupt(Interruption::kClientLeft);
+  wake_.schedule();
+}
+
+void Session::on_failure(std::string_view /*cause*/) { close(); }
+
+void Session::advance() {
+  while (pass_barrier()) {
+    read_requests();
+    if (!barrier_) break;
+  }
+  enforce_buffer_limits();
+  settle();
+}
+
+bool Session::may_dispatch() const {
+  return !barrier_ && !quitting_ && replies_.size() < kMostRequestsInFlight &&
+         replies_.request_bytes() < kMostBytesInFlight && output_bytes() < kMostUnreadReplies;
+}
+
+void Session::read_requests() {
+  Buffer& input = stream_->input();
+  std::string_view rest = input.view();
+  resp::Scanned& scanned = worker.scanned;
+  const std::size_t size_limit = worker.router.config().limits.request_size;
+  while (!starved_ && !rest.empty() && may_dispatch()) {
+    const auto result = scanner_.scan(rest, {size_limit, logged_in}, scanned);
+    if (result == resp::RequestScanner::Result::kRequest) {
+      rest.remove_prefix(scanned.size);
+      if (!scanned.request.args.empty()) dispatch(*this, scanned.request);
+    } else if (result == resp::RequestScanner::Result::kIncomplete) {
+      starved_ = true;
+    } else {
+      push(worker.count(stats::Error::kProtocol,
+                        resp::error("ERR Protocol error: " + scanned.error)));
+      quit();
+    }
+  }
+  if (rest.empty()) starved_ = true;
+  input.consume(input.size() - rest.size());
+}
+
+void Session::reply(std::string_view reply) {
+  worker.stats.duration.observe({});
+  if (!muted) replies_.append(reply, *stream_);
+}
+
+void Session::push(std::string_view message) {
+  if (closed_) return;
+  replies_.append(message, *stream_);
+  if (output_bytes() >= kMostUnreadReplies) wake_.schedule();
+}
+
+void Session::on_reply(std::uint32_t tag, std::string_view reply) {
+  if (reply[0] == '-' && reply.starts_with("-NOSCRIPT")) worker.process.scripts.doubt_nodes();
+  const TimePoint started = replies_.fill(tag, closed_ ? std::string_view() : reply, *stream_);
+  worker.stats.in_flight.subtract();
+  worker.stats.duration.observe(worker.scheduler.now() - started);
+  if (stalled_ || output_bytes() >= kMostUnreadReplies) wake_.schedule();
+}
+
+void Session::run_alone(Handler handler, const commands::Command& command,
+                        const resp::Request& request) {
+  worker.stats.in_flight.add();
+  barrier_ = std::make_unique<Barrier>(
+      Barrier{handler, command, resp::OwnedRequest(request), worker.scheduler.now()});
+}
+
+std::string Session::retry() {
+  barrier_->retry = true;
+  return {};
+}
+
+// Moves the barrier along, if there is one. True once there is none.
+bool Session::pass_barrier() {
+  while (barrier_) {
+    Task<std::string>& task = barrier_->task;
+    if (!task && !closed_) {
+      if (!replies_.empty()) return false;
+      task = barrier_->handler(*this, barrier_->command, barrier_->request.view());
+      task.start(wake_);
+    }
+    if (task && !task.done()) return false;
+    const std::string result = task ? task.take() : std::string();
+    const std::unique_ptr<Barrier> passed = std::move(barrier_);
+    worker.stats.in_flight.subtract();
+    if (closed_) break;
+    if (passed->retry) {
+      dispatch_again(*this, passed->request.view());
+    } else {
+      worker.stats.duration.observe(worker.scheduler.now() - passed->started);
+      if (!muted) replies_.append(result, *stream_);
+    }
+  }
+  return true;
+}
+
+void Session::enforce_buffer_limits() {
+  const std::size_t held = input_bytes() + output_bytes() + (multi ? multi->bytes : 0);
+  if (held < kMostUnreadReplies && held <= worker.router.config().limits.client_buffer) return;
+  const config::Limits& limits = worker.router.config().limits;
+  const bool own = held > limits.client_buffer;
+  if (closed_ || (!own && Buffer::total_bytes() <= limits.total_buffer)) return;
+  log::warn("closing client {}: it holds {} bytes, and limits.{} is reached", endpoints.remote,
+            held, own ? "client_buffer" : "total_buffer");
+  worker.stats.count(stats::Error::kLimit);
+  close();
+}
+
+// Decides whether to read on, to close, or to go away.
+void Session::settle() {
+  const bool ending = quitting_ || (input_ended_ && starved_);
+  stalled_ = ending || barrier_ || !starved_;
+  if (ending && !barrier_ && replies_.empty()) {
+    if (stream_->unsent() == 0) close();
+    if (closed_) {
+      stream_->input().clear();
+      return worker.release(id);
+    }
+  }
+  // A client may write its whole pipeline before it reads anything, so it is read on (up to its
+  // cap) while the hold-up is its own unread replies.
+  const bool ahead = !starved_ && input_bytes() >= kMostInputAhead &&
+                     (stream_->unsent() < kMostUnreadReplies || !logged_in);
+  const bool read = !quitting_ && !input_ended_ && !ahead;
+  if (std::exchange(reading_, read) != read) stream_->set_reading(read);
+}
+
+void Session::quit() {
+  quitting_ = true;
+  wake_.schedule();
+}
+
+void Session::finish() { on_end_of_input(); }
+
+void Session::close() {
+  if (std::exchange(closed_, true)) return;
+  stream_->close();
+  worker.stats.connections.subtract();
+  seat_ = {};
+  interrupt(Interruption::kClientLeft);
+  quit();
+}
+
+bool Session::interrupt(Interruption why) {
+  if (blocked) blocked(why);
+  return static_cast<bool>(blocked);
+}
+
+void Session::follow_topology(bool ring_changed) {
+  if (!follow_users(*this)) close();
+  if (!ring_changed || closed_) return;
+  interrupt(Interruption::kRingChanged);
+  if (watch) watch->spoil();
+  if (subscriber) subscriber->follow_nodes();
+  if (tracker) tracker->follow_nodes();
+}
+
+void Session::keep_house() {
+  const TimePoint now = worker.scheduler.now();
+  if (now - last_active >= std::chrono::seconds(1)) replies_.trim();
+  if (logged_in) {
+    logged_out_at_ = now;
+  } else if (!closed_ && now - logged_out_at_ >= worker.router.config().timeouts.auth) {
+    log::info("closing client {}: it did not log in within timeouts.auth", endpoints.remote);
+    worker.stats.count(stats::Error::kAuth);
+    close();
+  }
+}
+
+}  // namespace ringside::session

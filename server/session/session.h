@@ -1,0 +1,121 @@
+// One client: reads its requests, keeps its replies in order and holds it back when it outruns the
+// nodes or its own reading. It outlives its connection until all that it sent has been answered, so
+// links and tasks can refer to it without counting references.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string>
+
+#include "session/reply_queue.h"
+#include "session/worker.h"
+
+namespace ringside::session {
+
+class Subscriber;
+class Tracker;
+struct Multi;
+class Watch;
+
+// Runs a command as a barrier: after earlier commands have finished, and before later ones start.
+// The request stays valid until it ends. An empty result means that there is no reply.
+using Handler = Task<std::string> (*)(Session&, const commands::Command&, resp::Request);
+
+// Why a blocked command should stop waiting.
+enum class Interruption : std::uint8_t { kNone, kRingChanged, kTimeout, kError, kClientLeft };
+
+class Session final : private StreamHandler, public backend::ReplySink {
+ public:
+  Session(Worker& worker, std::uint64_t id, std::unique_ptr<Stream> stream, Endpoints endpoints);
+  ~Session();
+
+  // Each request gets exactly one of these three.
+  void reply(std::string_view reply);
+  std::uint32_t expect_reply(std::size_t request_bytes) {  // gives the tag for on_reply()
+    worker.stats.in_flight.add();
+    return replies_.reserve(worker.scheduler.now(), request_bytes, muted);
+  }
+  void run_alone(Handler handler, const commands::Command& command, const resp::Request& request);
+
+  void on_reply(std::uint32_t tag, std::string_view reply) override;
+
+  // From a handler: in place of replying, dispatch its request again.
+  std::string retry();
+
+  // Queues a message behind the replies that are owed.
+  void push(std::string_view message);
+
+  void quit();    // runs nothing more, and closes once the replies are out
+  void finish();  // the same, after running what has been received
+  void close();
+
+  void follow_topology(bool ring_changed);
+  void keep_house();
+
+  // Tells a blocked command to stop waiting. False if there is none.
+  bool interrupt(Interruption why);
+
+  [[nodiscard]] bool closed() const { return closed_; }
+  [[nodiscard]] bool in_barrier() const { return barrier_ != nullptr; }
+  [[nodiscard]] bool leaving() const { return input_ended_ || closed_; }
+  [[nodiscard]] std::size_t input_bytes() const { return stream_->input().size(); }
+  [[nodiscard]] std::size_t output_bytes() const {
+    return stream_->unsent() + replies_.parked_bytes();
+  }
+
+  Worker& worker;
+  routing::Caller caller;
+  const config::User* user = nullptr;  // null while no login is asked for, or none was made
+  bool logged_in = false;
+  bool muted = false;  // this request's reply is dropped
+  enum class Replies : std::uint8_t { kOn, kSkipNext, kOff } replies = Replies::kOn;
+  bool no_evict = false;
+  bool in_exec = false;
+  const commands::Command* last_command = nullptr;
+  TimePoint last_active;
+
+  // Null for a client that does not use the feature.
+  std::unique_ptr<Multi> multi;
+  std::unique_ptr<Watch> watch;
+  std::unique_ptr<Subscriber> subscriber;
+  std::unique_ptr<Tracker> tracker;
+  std::function<void(Interruption)> blocked;
+
+  const std::uint64_t id;
+  const Endpoints endpoints;
+  const TimePoint connected_at;
+  std::string name;
+  std::string library_name;
+  std::string library_version;
+
+ private:
+  struct Barrier;
+
+  void on_input() override;
+  void on_sent() override;
+  void on_end_of_input() override;
+  void on_failure(std::string_view cause) override;
+
+  void advance();
+  bool pass_barrier();
+  void read_requests();
+  [[nodiscard]] bool may_dispatch() const;
+  void enforce_buffer_limits();
+  void settle();
+
+  std::unique_ptr<Stream> stream_;
+  resp::RequestScanner scanner_;
+  ReplyQueue replies_;
+  std::unique_ptr<Barrier> barrier_;
+  Job wake_;
+  Ticket seat_;
+  TimePoint logged_out_at_;
+  bool stalled_ = false;  // something waits for replies to come or to leave
+  bool starved_ = true;   // the input holds no whole request
+  bool reading_ = true;
+  bool input_ended_ = false;
+  bool quitting_ = false;
+  bool closed_ = false;
+};
+
+}  // namespace ringside::session

@@ -1,0 +1,139 @@
+// The ways in which a blocking command waits, and is told to stop.
+#pragma once
+
+#include <algorithm>
+
+#include "backend/batch.h"
+#include "session/session.h"
+
+namespace ringside::session {
+
+// Marks a session as blocked for as long as it lives, and hears why it should stop.
+class Blocked {
+ public:
+  explicit Blocked(Session& session) : session_(session) {
+    if (session.leaving()) why = Interruption::kClientLeft;
+    session.worker.stats.blocked_clients.add();
+    session.blocked = [this](Interruption cause) {
+      why = std::max(why, cause);
+      if (wake) wake();
+    };
+  }
+  Blocked(const Blocked&) = delete;
+  ~Blocked() {
+    session_.blocked = nullptr;
+    session_.worker.stats.blocked_clients.subtract();
+  }
+
+  Interruption why = Interruption::kNone;
+  std::function<void()> wake;
+
+ private:
+  Session& session_;
+};
+
+// Runs `request` on a link of its own. If interrupted, the node is asked to end the wait, since
+// closing the link could lose an element that is already on its way.
+class WaitOnNode final : private backend::ReplySink {
+ public:
+  WaitOnNode(const routing::Caller& caller, backend::NodePtr node)
+      : node_(std::move(node)),
+        shared_(node_->shared_link(caller.db, caller.protocol)),
+        link_(node_->take_link(caller.db, caller.protocol)),
+        answered_(caller.scheduler()),
+        unblocks_(caller.scheduler()),
+        retry_(caller.scheduler(), [this] { unblock(); }) {}
+
+  backend::Link& link() { return *link_; }
+
+  Task<std::string> run(std::string request, Duration timeout, Blocked& blocked) {
+    link_->set_patience(timeout == Duration() ? backend::Link::kForever : timeout);
+    link_->send(request, this, 0);
+    blocked.wake = [this] { unblock(); };
+    co_await answered_.wait();
+    blocked.wake = nullptr;
+    // One that is still on its way would end the wait of this link's next holder.
+    co_await unblocks_.wait();
+    if (link_->ready()) node_->give_back(std::move(link_));
+    co_return reply_;
+  }
+
+ private:
+  void on_reply(std::uint32_t /*tag*/, std::string_view reply) override {
+    if (reply_.empty()) reply_ = reply;
+    retry_.cancel();
+    answered_.set();
+  }
+
+  void unblock() {
+    if (!reply_.empty()) return;
+    if (!link_->ready() || unblocks_.first_error()) {
+      reply_ = resp::null_array(link_->protocol());
+      return link_->drop(stats::Error::kLinkLost, "gave up waiting");
+    }
+    // It may overtake the command that it is meant for, so it is repeated.
+    if (unblocks_.answered()) {
+      unblocks_.call(shared_, {"CLIENT", "UNBLOCK", std::to_string(link_->identity().client_id)});
+    }
+    retry_.after(std::chrono::milliseconds(5));
+  }
+
+  backend::NodePtr node_;
+  backend::Link& shared_;
+  std::unique_ptr<backend::Link> link_;
+  std::string reply_;
+  Event answered_;
+  backend::Batch unblocks_;
+  Timer retry_;
+};
+
+// Hears of changes to keys on several nodes, through Redis's client tracking.
+class WaitForChange final : private backend::LinkObserver {
+ public:
+  explicit WaitForChange(Scheduler& scheduler)
+      : changed_(scheduler), timer_(scheduler, [this] { changed_.set(); }) {}
+  ~WaitForChange() {
+    for (auto& [node, link] : links_) {
+      if (!link->ready() || !link->idle()) continue;
+      link->send_and_forget(resp::command({"CLIENT", "TRACKING", "OFF"}));
+      node->give_back(std::move(link));
+    }
+  }
+
+  // From when this ends, a change to any of the keys ends wait(). Gives an error, or nothing.
+  Task<std::string> arm(routing::Caller caller, resp::Args args, const commands::Positions& keys) {
+    backend::Batch batch(caller.scheduler());
+    for (const std::uint32_t key : keys) {
+      const backend::NodePtr& node = caller.owner(args[key]);
+      auto held = std::ranges::find(links_, node, &Held::first);
+      if (held == links_.end()) {
+        held = links_.emplace(held, node, node->take_link(caller.db, resp::Protocol::kResp3));
+        held->second->set_observer(this);
+      }
+      batch.call(*held->second, {"CLIENT", "TRACKING", "ON"});
+      batch.call(*held->second, {"EXISTS", args[key]});
+    }
+    co_await batch.wait();
+    co_return batch.first_error().value_or("");
+  }
+
+  Task<Done> wait(Duration timeout, Blocked& blocked) {
+    if (timeout != Duration()) timer_.after(timeout);
+    blocked.wake = [this] { changed_.set(); };
+    co_await changed_.wait();
+    blocked.wake = nullptr;
+    co_return Done{};
+  }
+
+ private:
+  using Held = std::pair<backend::NodePtr, std::unique_ptr<backend::Link>>;
+
+  void on_push(std::string_view /*push*/) override { changed_.set(); }
+  void on_lost() override { changed_.set(); }
+
+  std::vector<Held> links_;
+  Event changed_;
+  Timer timer_;
+};
+
+}  // namespace ringside::session

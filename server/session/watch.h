@@ -1,0 +1,38 @@
+// A client's WATCH: a link of its own to the node that has the watched keys. The link goes back to
+// the node's spares afterwards, so a short transaction opens no connection.
+#pragma once
+
+#include "session/session.h"
+
+namespace ringside::session {
+
+class Watch final : private backend::LinkObserver {
+ public:
+  Watch(const routing::Caller& caller, std::string_view first_key, Ticket ticket);
+  ~Watch();
+
+  // Notes keys that are about to be watched. False if one is on another node: EXEC is then refused.
+  bool admit(const routing::Caller& caller, resp::Args keys);
+
+  // Makes EXEC fail, as if a key had changed.
+  void spoil() { spoiled_ = true; }
+
+  [[nodiscard]] bool spoiled() const { return spoiled_; }
+  [[nodiscard]] const std::string& refusal() const { return refusal_; }
+  [[nodiscard]] const backend::NodePtr& node() const { return node_; }
+  [[nodiscard]] std::string_view key() const { return key_; }
+  backend::Link& link() { return *link_; }
+
+ private:
+  void on_push(std::string_view /*push*/) override {}
+  void on_lost() override { spoil(); }
+
+  Ticket ticket_;
+  std::string key_;
+  backend::NodePtr node_;
+  std::unique_ptr<backend::Link> link_;
+  std::string refusal_;
+  bool spoiled_ = false;
+};
+
+}  // namespace ringside::session

@@ -1,0 +1,82 @@
+// One thread's part of the proxy: its clients and its links to the nodes. It does no I/O itself, so
+// the same worker runs on real sockets and under the simulator.
+#pragma once
+
+#include <bitset>
+#include <map>
+#include <memory>
+#include <string>
+
+#include "base/task.h"
+#include "resp/request_scanner.h"
+#include "routing/learned_commands.h"
+#include "routing/split.h"
+#include "session/process.h"
+
+namespace ringside::session {
+
+class Session;
+
+// The two ends of a client's connection, as CLIENT LIST shows them.
+struct Endpoints {
+  std::string remote;
+  std::string local;
+  int descriptor = -1;
+};
+
+class Worker {
+ public:
+  Worker(Process& process, std::size_t index, Scheduler& scheduler, Transport& transport,
+         std::shared_ptr<const Topology> topology);
+  ~Worker();
+
+  void accept(std::unique_ptr<Stream> stream, Endpoints endpoints);
+  void adopt(std::shared_ptr<const Topology> topology);
+
+  // Answers what clients have sent so far and closes them, then calls `drained`.
+  void drain(std::function<void()> drained);
+
+  // Runs `question` on every worker, and gives their answers in order.
+  Task<std::vector<std::string>> ask_all(std::function<std::string(Worker&)> question);
+
+  // A ticket for `budget`. If that is spent, the ticket is empty and `error` says so.
+  Ticket spend(Budget budget, std::string& error);
+
+  // Counts an error that the proxy makes, and gives it back.
+  std::string count(stats::Error kind, std::string error);
+
+  [[nodiscard]] Session* find(std::uint64_t client_id) const;
+  [[nodiscard]] const auto& sessions() const { return sessions_; }
+  [[nodiscard]] bool denies(const commands::Command& command) const;
+  [[nodiscard]] bool draining() const { return draining_; }
+
+  // For a session that has nothing left to do. It is destroyed at the end of the turn.
+  void release(std::uint64_t client_id);
+
+  Process& process;
+  const std::size_t index;
+  Scheduler& scheduler;
+  stats::WorkerStats& stats;
+  routing::Router router;
+  routing::SplitPool splits;
+  routing::LearnedCommands learned;
+
+  // Scratch space, valid while one request is dispatched.
+  resp::Scanned scanned;
+  routing::Placement placement;
+
+ private:
+  void note_denied_commands();
+  void destroy_released();
+  void keep_house();
+
+  std::map<std::uint64_t, std::unique_ptr<Session>> sessions_;
+  std::vector<std::uint64_t> released_;
+  std::bitset<stats::WorkerStats::kMaxCommands> denied_;
+  bool draining_ = false;
+  std::function<void()> drained_;
+  Job destroy_job_;
+  Timer house_timer_;
+};
+
+}  // namespace ringside::session
