@@ -59,7 +59,7 @@ std::string find_redis_server() {
   for (const char* name : {"redis-server", "valkey-server"}) {
     std::istringstream directories(path != nullptr ? path : "/usr/local/bin:/usr/bin");
     for (std::string directory; std::getline(directories, directory, ':');) {
-      const std::string program = std::filesystem::path(directory) / name;
+      std::string program = std::filesystem::path(directory) / name;
       if (::access(program.c_str(), X_OK) == 0) return program;
     }
   }

@@ -1,0 +1,154 @@
+#include "admin/metrics.h"
+
+#include <prometheus/metric_family.h>
+#include <prometheus/text_serializer.h>
+
+#include <limits>
+
+#include "base/version.h"
+#include "commands/command.h"
+
+namespace ringside::admin {
+namespace {
+
+using prometheus::MetricType;
+using stats::NodeStats;
+using stats::WorkerStats;
+
+class Page {
+ public:
+  explicit Page(const session::Process& process) : process_(process) {}
+
+  // Starts a family; the samples that follow belong to it.
+  Page& counter(std::string name, std::string help) {
+    return family(std::move(name), std::move(help), MetricType::Counter);
+  }
+  Page& gauge(std::string name, std::string help) {
+    return family(std::move(name), std::move(help), MetricType::Gauge);
+  }
+  Page& family(std::string name, std::string help, MetricType type) {
+    families_.push_back({"ringside_" + std::move(name), std::move(help), type, {}});
+    return *this;
+  }
+
+  template <typename Number>
+  prometheus::ClientMetric& sample(Number value, std::string_view label = {},
+                                   std::string_view text = {}) {
+    prometheus::ClientMetric& metric = families_.back().metric.emplace_back();
+    if (!label.empty()) metric.label.push_back({std::string(label), std::string(text)});
+    metric.counter.value = metric.gauge.value = static_cast<double>(value);
+    return metric;
+  }
+
+  // `pick` gives one counter of a worker's.
+  template <typename Pick>
+  [[nodiscard]] std::uint64_t sum(Pick pick) const {
+    std::uint64_t total = 0;
+    for (const auto& worker : process_.stats) total += std::invoke(pick, *worker).value();
+    return total;
+  }
+
+  [[nodiscard]] std::string text() const {
+    return prometheus::TextSerializer().Serialize(families_);
+  }
+
+ private:
+  const session::Process& process_;
+  std::vector<prometheus::MetricFamily> families_;
+};
+
+using ByCommand = decltype(WorkerStats::requests) WorkerStats::*;
+
+void add_by_command(Page& page, ByCommand counters, std::string_view always_shown) {
+  for (std::size_t id = 0; id <= commands::table().size(); ++id) {
+    const std::string_view name = id == 0 ? "unknown" : commands::table()[id - 1].name;
+    const std::uint64_t total =
+        page.sum([&](const WorkerStats& worker) -> auto& { return (worker.*counters)[id]; });
+    if (total > 0 || name == always_shown) page.sample(total, "command", name);
+  }
+}
+
+void add_durations(Page& page) {
+  page.family("request_duration_seconds", "Time from reading a request to having its reply.",
+              MetricType::Histogram);
+  auto& histogram = page.sample(0).histogram;
+  const auto& bounds = stats::Histogram::kBoundsNs;
+  for (std::size_t i = 0; i <= bounds.size(); ++i) {
+    histogram.sample_count +=
+        page.sum([&](const WorkerStats& worker) -> auto& { return worker.duration.buckets[i]; });
+    histogram.bucket.push_back(
+        {histogram.sample_count, i < bounds.size() ? static_cast<double>(bounds[i]) / 1e9
+                                                   : std::numeric_limits<double>::infinity()});
+  }
+  const auto total_ns = [](const WorkerStats& worker) -> auto& { return worker.duration.sum_ns; };
+  histogram.sample_sum = static_cast<double>(page.sum(total_ns)) / 1e9;
+}
+
+void add_traffic(Page& page) {
+  page.counter("requests_total", "Commands from clients.");
+  add_by_command(page, &WorkerStats::requests, "get");
+  page.counter("cross_node_total", "Commands whose keys were on several nodes.");
+  add_by_command(page, &WorkerStats::cross_node, "mget");
+  add_durations(page);
+  page.counter("errors_total", "Errors that the proxy itself made.");
+  for (std::size_t i = 0; i < stats::kErrorNames.size(); ++i) {
+    page.sample(page.sum([&](const WorkerStats& worker) -> auto& { return worker.errors[i]; }),
+                "reason", stats::kErrorNames[i]);
+  }
+  page.gauge("requests_in_flight", "Commands that wait for a reply.")
+      .sample(page.sum(&WorkerStats::in_flight));
+  page.gauge("client_connections", "Open client connections.")
+      .sample(page.sum(&WorkerStats::connections));
+  page.counter("client_connections_accepted_total", "Client connections accepted.")
+      .sample(page.sum(&WorkerStats::connections_accepted));
+  page.gauge("blocked_clients", "Clients in a blocking command.")
+      .sample(page.sum(&WorkerStats::blocked_clients));
+  page.gauge("buffer_bytes", "Memory in buffers and their pools.").sample(Buffer::total_bytes());
+}
+
+void add_nodes(Page& page, const Subject& subject) {
+  const Topology& topology = *subject.topology;
+  const auto by_node = [&](const stats::Counter NodeStats::*counter) {
+    for (const config::Node& node : topology.nodes) {
+      std::uint64_t total = 0;
+      for (const auto& worker : subject.process.stats) {
+        if (const auto found = worker->find_node(node.name)) total += ((*found).*counter).value();
+      }
+      page.sample(total, "node", node.name);
+    }
+  };
+  page.counter("node_requests_total", "Requests sent to a node for clients.");
+  by_node(&NodeStats::requests);
+  page.counter("keyspace_hits_total", "Values that GET, MGET, HGET and their kin found.");
+  by_node(&NodeStats::hits);
+  page.counter("keyspace_misses_total", "Values that GET, MGET, HGET and their kin did not find.");
+  by_node(&NodeStats::misses);
+  page.gauge("node_links", "Open connections to a node that carry clients' commands.");
+  by_node(&NodeStats::links);
+
+  page.gauge("node_up", "1 if the node answers its probes.");
+  HealthBoard::Entries health = subject.process.health.entries();
+  for (const config::Node& node : topology.nodes)
+    page.sample(health[node.name].up, "node", node.name);
+  page.gauge("node_share", "A node's part of the ring.");
+  const std::vector<Member>& members = topology.ring->spec().members;
+  for (std::size_t i = 0; i < members.size(); ++i) {
+    page.sample(topology.ring->shares()[i], "node", members[i].name);
+  }
+  page.gauge("ring_nodes", "Members of the ring in force.").sample(members.size());
+}
+
+}  // namespace
+
+std::string render_metrics(const Subject& subject) {
+  Page page(subject.process);
+  page.gauge("build_info", "Always 1.").sample(1, "version", version());
+  add_traffic(page);
+  add_nodes(page, subject);
+  page.counter("config_reloads_total", "Reloads of the config file.");
+  page.sample(subject.reloads_applied, "result", "applied");
+  page.sample(subject.reloads_rejected, "result", "rejected");
+  return page.text();
+}
+
+}  // namespace ringside::admin

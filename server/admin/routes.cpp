@@ -1,0 +1,27 @@
+#include "admin/routes.h"
+
+namespace ringside::admin {
+namespace {
+
+net::HttpResponse plain(int status, std::string_view text) {
+  return {status, "text/plain; charset=utf-8", std::string(text) + "\n"};
+}
+
+net::HttpResponse readiness(const Subject& subject) {
+  if (subject.stopping) return plain(503, "shutting down");
+  if (subject.process.health.count_up() == 0) return plain(503, "no node is up");
+  return plain(200, "ready");
+}
+
+}  // namespace
+
+net::HttpResponse respond(const Subject& subject, const net::HttpRequest& request) {
+  if (request.path == "/metrics") {
+    return {200, "text/plain; version=0.0.4; charset=utf-8", render_metrics(subject)};
+  }
+  if (request.path == "/healthz") return plain(200, "alive");
+  if (request.path == "/readyz") return readiness(subject);
+  return plain(404, "not found; try /metrics, /healthz or /readyz");
+}
+
+}  // namespace ringside::admin
