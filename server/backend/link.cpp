@@ -12,6 +12,8 @@ Link::Link(Node& node, std::uint32_t db, resp::Protocol protocol)
       protocol_(protocol),
       db_(db),
       deadline_timer_(environment_.scheduler, [this] { check_deadline(); }),
+      hold_timer_(environment_.scheduler, [this] { release(); }),
+      release_job_(environment_.scheduler, [this] { release(); }),
       connect_job_(environment_.scheduler, [this] { connect(); }) {}
 
 Link::~Link() {
@@ -35,12 +37,30 @@ void Link::start_waiting() {
   if (state_ != State::kReady) return open();
   last_progress_ = environment_.scheduler.now();
   // The timer is left running from one request to the next, and corrects itself when it fires.
-  if (!deadline_timer_.armed()) deadline_timer_.at(deadline());
+  if (!deadline_timer_.armed()) watch_deadline();
+}
+
+void Link::release() {
+  if (!ready() || held_.empty()) return;
+  unanswered_ = waiters_.size();
+  stream_->output().absorb(held_);
+}
+
+void Link::hold() {
+  // Links share the tick, and so one wake-up.
+  const TimePoint now = environment_.scheduler.now();
+  hold_timer_.at(now - now.time_since_epoch() % kLongestHold + kLongestHold);
 }
 
 void Link::set_patience(Duration patience) {
   patience_ = patience;
-  if (deadline_timer_.armed()) deadline_timer_.at(deadline());
+  if (deadline_timer_.armed()) watch_deadline();
+}
+
+void Link::watch_deadline() {
+  // A reload may shorten the timeout, so a long one is looked at again now and then.
+  const TimePoint review = environment_.scheduler.now() + std::chrono::seconds(1) + patience_;
+  deadline_timer_.at(std::min(deadline(), review));
 }
 
 TimePoint Link::deadline() const {
@@ -51,7 +71,7 @@ TimePoint Link::deadline() const {
 
 void Link::check_deadline() {
   if (state_ == State::kClosed || (ready() && idle())) return;
-  if (environment_.scheduler.now() < deadline()) return deadline_timer_.at(deadline());
+  if (environment_.scheduler.now() < deadline()) return watch_deadline();
   if (state_ == State::kConnecting) return on_failure("timed out connecting");
   if (!ready()) node_.note_failure("timed out");
   log::warn("node \"{}\" did not answer in time; closing the link", node_.name());
@@ -63,14 +83,14 @@ void Link::connect() {
   state_ = State::kConnecting;
   framer_ = {};
   last_progress_ = environment_.scheduler.now();
-  deadline_timer_.at(deadline());
+  watch_deadline();
   stream_ = environment_.transport.connect(node_.settings().address, node_.settings().tls, *this);
 }
 
 void Link::on_connected() {
   state_ = State::kGreeting;
   last_progress_ = environment_.scheduler.now();
-  deadline_timer_.at(deadline());
+  watch_deadline();
   greeting_ = std::make_unique<Greeting>(node_, held_db_.value_or(db_), protocol_);
   greeting_->start(stream_->output());
 }
@@ -87,7 +107,7 @@ void Link::continue_greeting(std::string_view reply) {
       state_ = State::kReady;
       node_stats_.links.add();
       node_.note_success(identity_);
-      stream_->output().absorb(held_);
+      release();
   }
 }
 
@@ -111,9 +131,10 @@ void Link::deliver(std::string_view reply) {
     if (observer_ != nullptr) observer_->on_push(reply);
     return;
   }
-  if (waiters_.empty()) return on_failure("sent a reply that nobody asked for");
+  if (unanswered_ == 0) return on_failure("sent a reply that nobody asked for");
   const Waiter waiter = waiters_.front();
   waiters_.pop();
+  if (--unanswered_ == kBusy - 1 && !held_.empty()) release_job_.schedule();
   if (waiter.lookup) {
     node_stats_.hits.add(framer_.strings());
     node_stats_.misses.add(framer_.nulls());
@@ -140,13 +161,14 @@ void Link::on_failure(std::string_view cause) {
 void Link::drop(stats::Error kind, std::string_view cause) {
   if (ready()) {
     node_stats_.links.subtract();
-    if (!idle()) node_.abandoned().add(identity_);
+    if (unanswered_ > 0) node_.abandoned().add(identity_);
   }
   if (stream_) stream_->close();
   state_ = State::kClosed;
   connect_job_.cancel();
   deadline_timer_.cancel();
   held_.clear();
+  unanswered_ = 0;
   held_db_.reset();
   notes_.clear();
   fail_waiters(kind, cause);

@@ -59,7 +59,12 @@ class Link final : private StreamHandler {
     if (waiters_.empty()) start_waiting();
     waiters_.push() = {sink, tag, lookup};
     node_stats_.requests.add();
-    (state_ == State::kReady ? stream_->output() : held_).append(request);
+    held_.append(request);
+    if (unanswered_ < kBusy || held_.size() >= kMostHeld) {
+      release_job_.schedule();
+    } else if (!hold_timer_.armed()) {
+      hold();
+    }
   }
   void send_and_forget(std::string_view request) { send(request, nullptr, 0); }
 
@@ -90,6 +95,12 @@ class Link final : private StreamHandler {
  private:
   enum class State : std::uint8_t { kClosed, kConnecting, kGreeting, kReady };
 
+  // While the node is busy with earlier requests, new ones are gathered for a moment. That spares
+  // both sides system calls under load, and delays nothing on a quiet link.
+  static constexpr std::uint32_t kBusy = 2;
+  static constexpr std::size_t kMostHeld = std::size_t{16} << 10;
+  static constexpr Duration kLongestHold = std::chrono::milliseconds(1);
+
   struct Waiter {
     ReplySink* sink;
     std::uint32_t tag;
@@ -103,6 +114,9 @@ class Link final : private StreamHandler {
   void on_failure(std::string_view cause) override;
 
   void start_waiting();
+  void release();
+  void hold();
+  void watch_deadline();
   void connect();
   void continue_greeting(std::string_view reply);
   void deliver(std::string_view reply);
@@ -123,7 +137,10 @@ class Link final : private StreamHandler {
   Duration patience_{};
   Timer deadline_timer_;
 
-  Buffer held_;                           // requests that wait for the greeting to end
+  std::uint32_t unanswered_ = 0;  // of the waiters, those whose requests have been released
+  Buffer held_;                   // the others' requests
+  Timer hold_timer_;
+  Job release_job_;
   std::optional<std::uint32_t> held_db_;  // the database of the first of them, if not db_
   Job connect_job_;
   std::unique_ptr<Greeting> greeting_;

@@ -22,20 +22,18 @@ std::optional<TimePoint> Scheduler::next_deadline() const {
 }
 
 void Timer::at(TimePoint when) {
-  if (armed_) {
-    // Reusing the entry keeps a timer that is often moved off the heap.
-    auto entry = scheduler_.timers_.extract(entry_);
-    entry.key() = when;
-    entry_ = scheduler_.timers_.insert(std::move(entry));
+  cancel();
+  armed_ = true;
+  if (spare_) {
+    spare_.key() = when;
+    entry_ = scheduler_.timers_.insert(std::move(spare_));
   } else {
     entry_ = scheduler_.timers_.emplace(when, this);
-    armed_ = true;
   }
 }
 
 void Timer::cancel() {
-  if (armed_) scheduler_.timers_.erase(entry_);
-  armed_ = false;
+  if (std::exchange(armed_, false)) spare_ = scheduler_.timers_.extract(entry_);
 }
 
 }  // namespace ringside

@@ -105,6 +105,7 @@ class Timer {
   Scheduler& scheduler_;
   std::function<void()> work_;
   std::multimap<TimePoint, Timer*>::iterator entry_;
+  std::multimap<TimePoint, Timer*>::node_type spare_;  // so that arming again allocates nothing
   bool armed_ = false;
 };
 

@@ -114,6 +114,7 @@ StreamOptions stream_options(resp::Args args) {
     } else if (is_word(args[i], "count")) {
       i += 1;
     } else if (is_word(args[i], "group")) {
+      options.group = i;
       i += 2;
     }
   }

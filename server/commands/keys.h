@@ -25,6 +25,7 @@ Positions sort_patterns(resp::Args args);
 // Where XREAD's or XREADGROUP's options are; 0 for one that is absent.
 struct StreamOptions {
   std::uint32_t block = 0;
+  std::uint32_t group = 0;
   std::uint32_t streams = 0;
 };
 StreamOptions stream_options(resp::Args args);

@@ -45,26 +45,32 @@ Task<std::string> pop_first(Caller caller, const commands::Command& command, res
 
 Task<std::string> read_streams(Caller caller, const commands::Command& command, resp::Args args) {
   const commands::Positions keys = commands::find_keys(command, args);
-  const auto read = [&](backend::Batch& batch, std::uint32_t key, std::string_view id) {
+  const auto read = [&](backend::Batch& batch, std::uint32_t key) {
     std::vector<std::string_view> one(args.begin(), args.begin() + keys.front());
-    one.insert(one.end(), {args[key], id});
+    one.insert(one.end(), {args[key], args[key + keys.size()]});
     batch.send(caller.link_for(args[key]), resp::command(one));
   };
 
-  // A group's read hands out entries, so every stream must pass before any is read. No entry is
-  // pending after this ID.
-  if (command.has(commands::kWrite)) {
+  // A group's read hands out entries, so every stream must pass before any is read.
+  const std::uint32_t group = commands::stream_options(args).group;
+  if (command.has(commands::kWrite) && group != 0) {
     backend::Batch checks(caller.scheduler());
     for (const std::uint32_t key : keys) {
-      const std::string_view id = args[key + keys.size()];
-      read(checks, key, id == ">" || is_entry_id(id) ? "18446744073709551615-0" : id);
+      checks.call(caller.link_for(args[key]), {"XPENDING", args[key], args[group + 1]});
     }
     co_await checks.wait();
-    if (auto error = checks.first_error()) co_return *error;
+    for (std::size_t i = 0; i < keys.size(); ++i) {
+      const std::string_view id = args[keys[i] + keys.size()];
+      if (!checks[i].is_error() && (id == ">" || is_entry_id(id))) continue;
+      if (backend::is_link_error(checks[i].bytes())) co_return checks[i].copy();
+      read(checks, keys[i]);  // for the error in Redis's words
+      co_await checks.wait();
+      if (checks.last().is_error()) co_return checks.last().copy();
+    }
   }
 
   backend::Batch reads(caller.scheduler());
-  for (const std::uint32_t key : keys) read(reads, key, args[key + keys.size()]);
+  for (const std::uint32_t key : keys) read(reads, key);
   co_await reads.wait();
   if (auto error = reads.first_error()) co_return *error;
   std::size_t count = 0;

@@ -59,8 +59,8 @@ void Tracker::Leg::on_reply(std::uint32_t asked_in, std::string_view reply) {
 
 void Tracker::Leg::on_lost() {
   if (state == kOn) tracker.invalidate(kEverything);
+  missed_reads = missed_reads || tracker.options_.broadcast || link->ready();
   state = kOff;
-  missed_reads = true;
   tracker.progressed_.set();
   if (!tracker.tend_timer_.armed()) tracker.tend_timer_.after(kRetryInterval);
 }

@@ -16,6 +16,7 @@ class Tracker final : public routing::OwnLinks {
     std::vector<std::vector<std::string>> commands;
     std::uint64_t redirect = 0;
     std::size_t redirect_worker = 0;
+    bool broadcast = false;
     bool opt_in = false;
     bool opt_out = false;
   };
@@ -54,7 +55,7 @@ class Tracker final : public routing::OwnLinks {
     std::unique_ptr<backend::Link> link;
     std::unique_ptr<backend::Link> listener;
     State state = kOff;
-    bool missed_reads = false;  // some were sent before tracking was on
+    bool missed_reads = false;  // some went untracked
   };
   enum class Caching : std::uint8_t { kOff, kNext, kNow };
 

@@ -37,6 +37,7 @@ Task<std::string> handle_tracking(Session& session, const Command& /*command*/,
   for (std::size_t i = 3; i < args.size(); ++i) {
     const bool has_value = i + 1 < args.size();
     if (!is_word(args[i], "redirect") || !has_value) {
+      options.broadcast = options.broadcast || is_word(args[i], "bcast");
       options.opt_in = options.opt_in || is_word(args[i], "optin");
       options.opt_out = options.opt_out || is_word(args[i], "optout");
       kept.push_back(args[i]);
@@ -71,14 +72,11 @@ Task<std::string> handle_tracking(Session& session, const Command& /*command*/,
     if (!ticket) co_return reply;
     session.tracker = std::make_unique<Tracker>(session, std::move(ticket));
   }
-  // The nodes refuse a prefix that they have already, so earlier commands start over.
-  options.commands.emplace_back(kept.begin(), kept.end());
-  if (options.commands.size() == 1) {
-    const std::vector<std::string> off{"CLIENT", "TRACKING", "OFF"};
-    if (std::ranges::any_of(kept, [](std::string_view arg) { return is_word(arg, "bcast"); })) {
-      options.commands.insert(options.commands.begin(), off);
-    }
+  // A node refuses a prefix that it has already, so replaying the commands has to start afresh.
+  if (options.broadcast && options.commands.empty()) {
+    options.commands.push_back({"CLIENT", "TRACKING", "OFF"});
   }
+  options.commands.emplace_back(kept.begin(), kept.end());
   co_await session.tracker->configure(std::move(options));
   co_return reply;
 }

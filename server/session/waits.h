@@ -13,23 +13,30 @@ class Blocked {
  public:
   explicit Blocked(Session& session) : session_(session) {
     if (session.leaving()) why = Interruption::kClientLeft;
-    session.worker.stats.blocked_clients.add();
     session.blocked = [this](Interruption cause) {
       why = std::max(why, cause);
-      if (wake) wake();
+      if (wake_) wake_();
     };
   }
   Blocked(const Blocked&) = delete;
-  ~Blocked() {
-    session_.blocked = nullptr;
+  ~Blocked() { session_.blocked = nullptr; }
+
+  // Waits for `event`. Each interruption meanwhile calls `wake`.
+  Task<Done> until(Event& event, std::function<void()> wake) {
+    wake_ = std::move(wake);
+    session_.worker.stats.blocked_clients.add();
+    if (why != Interruption::kNone) wake_();
+    co_await event.wait();
     session_.worker.stats.blocked_clients.subtract();
+    wake_ = nullptr;
+    co_return Done{};
   }
 
   Interruption why = Interruption::kNone;
-  std::function<void()> wake;
 
  private:
   Session& session_;
+  std::function<void()> wake_;
 };
 
 // Runs `request` on a link of its own. If interrupted, the node is asked to end the wait, since
@@ -49,9 +56,8 @@ class WaitOnNode final : private backend::ReplySink {
   Task<std::string> run(std::string request, Duration timeout, Blocked& blocked) {
     link_->set_patience(timeout == Duration() ? backend::Link::kForever : timeout);
     link_->send(request, this, 0);
-    blocked.wake = [this] { unblock(); };
-    co_await answered_.wait();
-    blocked.wake = nullptr;
+    const std::function<void()> wake = [this] { unblock(); };
+    co_await blocked.until(answered_, wake);
     // One that is still on its way would end the wait of this link's next holder.
     co_await unblocks_.wait();
     if (link_->ready()) node_->give_back(std::move(link_));
@@ -119,10 +125,7 @@ class WaitForChange final : private backend::LinkObserver {
 
   Task<Done> wait(Duration timeout, Blocked& blocked) {
     if (timeout != Duration()) timer_.after(timeout);
-    blocked.wake = [this] { changed_.set(); };
-    co_await changed_.wait();
-    blocked.wake = nullptr;
-    co_return Done{};
+    return blocked.until(changed_, [this] { changed_.set(); });
   }
 
  private:

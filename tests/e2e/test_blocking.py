@@ -31,7 +31,7 @@ def test_blocked_client_is_woken_as_on_redis(proxy, nodes, reference, spread, wa
     keys = proxy.keys_on(nodes[1], 2) if spread == "one node" else proxy.key_on_each(nodes[:2])
     waiter, writer = Twins(proxy, reference), Twins(proxy, reference)
     waiter.send(wait.format(*keys))
-    wait_for_blocked(nodes[1])
+    proxy.wait_for("ringside_blocked_clients", 1)
     wait_for_blocked(reference)
 
     writer.call(wake.format(*keys))
@@ -79,7 +79,7 @@ def test_client_that_leaves_while_blocked_takes_no_element(proxy, nodes, client,
     queues = proxy.key_on_each(nodes[:count])
     with proxy.client() as leaver:
         leaver.send("BLPOP", *queues, 0)
-        wait_for_blocked(nodes[0])
+        proxy.wait_for("ringside_blocked_clients", 1)
     proxy.wait_for("ringside_client_connections", 1)
 
     for node, queue in zip(nodes, queues):
@@ -132,8 +132,7 @@ def test_pop_woken_on_several_nodes_at_once_takes_one_element_and_reorders_none(
     waiter, client = proxy.client(), proxy.client()
     for _ in range(10):
         waiter.send("BLPOP", *queues, 0)
-        for node in nodes:
-            wait_for_blocked(node)
+        proxy.wait_for("ringside_blocked_clients", 1)
         client.pipeline(f"RPUSH {queue} 1 2" for queue in queues)
         served, element = waiter.read()
         assert element == b"1"

@@ -85,7 +85,7 @@ def test_resp3_subscriber_runs_commands_between_pushes(proxy, client):
         reply for i in range(200) for reply in (i + 1, [None] * 3)]
 
 
-def test_sharded_channels_are_placed_like_keys(proxy, nodes, reference, twins):
+def test_sharded_channels_of_every_node_work_as_on_redis(proxy, nodes, reference, twins):
     channels = proxy.key_on_each(nodes)
     subscriber = Twins(proxy, reference)
     subscriber.send(["SSUBSCRIBE", *channels])
@@ -94,7 +94,7 @@ def test_sharded_channels_are_placed_like_keys(proxy, nodes, reference, twins):
     for node, channel in zip(nodes, channels):
         assert twins.call("SPUBLISH", channel, "x") == 1
         assert subscriber.read() == [b"smessage", channel.encode(), b"x"]
-        assert node.call("PUBSUB SHARDCHANNELS") == [channel.encode()]
+        assert b"cmdstat_spublish:calls=1," in node.call("INFO commandstats")
     twins.call("PUBSUB", "SHARDNUMSUB", *channels, "none")
     assert sorted(twins.proxied.call("PUBSUB SHARDCHANNELS")) == sorted(map(str.encode, channels))
     assert [reply[2] for reply in subscriber.pipeline(f"SUNSUBSCRIBE {c}" for c in channels)] == [
