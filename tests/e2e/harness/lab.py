@@ -18,12 +18,14 @@ class Lab:
         self._names = iter(string.ascii_lowercase)
         self._serial = itertools.count(1)
         self._cleanup = contextlib.ExitStack()
+        self._applications = self._cleanup.enter_context(contextlib.ExitStack())
 
     def __enter__(self):
         return self
 
     def __exit__(self, *exception):
         with self._cleanup:
+            self._applications.close()
             for proxy in self.proxies:
                 if proxy.expected_to_run:
                     proxy.stop()
@@ -54,10 +56,20 @@ class Lab:
         return proxy
 
     def relay(self, node):
-        return self._cleanup.enter_context(contextlib.closing(Relay(node.endpoint)))
+        return self.own(Relay(node.endpoint))
+
+    def own(self, resource):
+        """Closes it when the test ends."""
+        return self._cleanup.enter_context(contextlib.closing(resource))
 
     def process(self, *command):
         """Any other server."""
         process = Process(command, self.subdirectory("process") / "output.log")
         self._cleanup.callback(process.kill)
+        return process
+
+    def application(self, *command):
+        """A program that stays connected to a proxy, so it is ended before the proxy's checks."""
+        process = self.process(*command)
+        self._applications.callback(process.kill)
         return process

@@ -1,0 +1,1 @@
+"""Unmodified clients and job queues, run against a proxy over three nodes."""
