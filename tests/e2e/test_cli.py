@@ -144,7 +144,8 @@ def test_locate_prints_the_same_lines_for_arguments_and_standard_input(config_fi
     assert [line.split("\t")[0] for line in by_argument.splitlines()] == keys
     assert {line.split("\t")[1] for line in by_argument.splitlines()} <= set("abc")
     for ending in ["\n", "\r\n"]:
-        assert run("locate", "--config", path, stdin=ending.join(keys).encode()).stdout == by_argument
+        lines = ending.join(keys).encode()
+        assert run("locate", "--config", path, stdin=lines).stdout == by_argument
 
 
 def test_locate_takes_a_lone_empty_or_braced_key(config_file):
