@@ -1,20 +1,25 @@
 find_package(GTest CONFIG REQUIRED)
 find_package(rapidcheck CONFIG REQUIRED)
 
+# The simulator apart from its tests: the world, the model of Redis, and a real one to compare with.
+file(GLOB_RECURSE simulator_sources CONFIGURE_DEPENDS sim/*.cpp)
+list(FILTER simulator_sources EXCLUDE REGEX "_test\\.cpp$")
+add_library(simulator STATIC ${simulator_sources})
+target_include_directories(simulator PUBLIC sim)
+target_link_libraries(simulator PUBLIC ringside_session GTest::gtest)
+
 function(suite name)
-  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${name}/*.cpp)
-  if(NOT sources)
-    return()
-  endif()
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${name}/*_test.cpp)
   add_executable(${name}_tests ${sources})
   target_include_directories(${name}_tests PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
   target_compile_definitions(${name}_tests PRIVATE RINGSIDE_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
-  # Optimising test bodies costs more build time than it saves run time.
-  target_compile_options(${name}_tests PRIVATE -O0)
   target_link_libraries(${name}_tests PRIVATE GTest::gtest_main GTest::gmock ${ARGN})
   add_test(NAME ${name} COMMAND ${name}_tests)
   set_tests_properties(${name} PROPERTIES ENVIRONMENT "RC_PARAMS=seed=1" TIMEOUT 600)
 endfunction()
 
-suite(unit ringside_admin rapidcheck)
-suite(sim ringside_session)
+suite(unit ringside_admin simulator rapidcheck)
+suite(sim simulator)
+
+# Optimising these bodies costs more build time than it saves run time.
+target_compile_options(unit_tests PRIVATE -O0)

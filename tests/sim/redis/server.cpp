@@ -1,0 +1,149 @@
+#include "redis/server.h"
+
+#include <fmt/core.h>
+
+#include <unordered_map>
+
+#include "base/text.h"
+#include "commands/command.h"
+#include "redis/command.h"
+#include "world/seeds.h"
+
+namespace ringside::sim::redis {
+namespace {
+
+constexpr Millis kStartOfTime = 1'700'000'000'000;
+
+bool needs_memory(const Command& command, resp::Args args) {
+  if (command.name == "eval") return script_needs_memory(args[1]);
+  return (command.flags & kNeedsMemory) != 0;
+}
+
+// Why Redis would neither run nor queue a command, in Redis's order. Empty if all is well.
+std::string objection(const Command* command, const Call& call) {
+  if (command == nullptr) return commands::unknown_error(call.args);
+  if (!command->takes(call.args.size())) return commands::arity_error(command->name);
+  const std::string_view name = command->name;
+  const auto& transaction = call.client.transaction;
+  if (call.server.full) {
+    const bool queuing = transaction && name != "exec" && name != "discard";
+    const bool commits_growth = transaction && name == "exec" && transaction->needs_memory;
+    if (queuing || commits_growth || needs_memory(*command, call.args)) {
+      return resp::error(kOutOfMemory);
+    }
+  }
+  if (!call.client.channels.empty() && call.client.protocol == resp::Protocol::kResp2 &&
+      name != "subscribe" && name != "ping") {
+    return resp::error(
+        fmt::format("ERR Can't execute '{}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT "
+                    "/ RESET are allowed in this context",
+                    name));
+  }
+  return {};
+}
+
+}  // namespace
+
+std::int64_t to_integer(std::string_view text) {
+  if (const auto number = parse_integer(text)) return *number;
+  throw Refusal{"ERR value is not an integer or out of range"};
+}
+
+void not_modelled(std::string_view what) {
+  violation(fmt::format("the model of Redis lacks {}", what));
+  throw Refusal{"ERR not modelled"};
+}
+
+const Command* find_command(resp::Args args) {
+  static const auto kByName = [] {
+    std::unordered_map<std::string_view, const Command*> by_name;
+    for (const auto family :
+         {value_commands(), key_commands(), connection_commands(), script_commands()}) {
+      for (const Command& command : family) by_name[command.name] = &command;
+    }
+    return by_name;
+  }();
+  static constexpr Command kMissing{"", -1, 0, [](const Call& call) -> std::string {
+                                      not_modelled(commands::find(call.args)->name);
+                                    }};
+  const commands::Command* known = commands::find(args);
+  if (known == nullptr) return nullptr;
+  const auto found = kByName.find(known->name);
+  return found == kByName.end() ? &kMissing : found->second;
+}
+
+std::string run(const Command& command, const Call& call) {
+  std::string reply;
+  try {
+    reply = command.run(call);
+  } catch (const Refusal& refusal) {
+    reply = resp::error(refusal.message);
+  }
+  if (call.server.observer) call.server.observer(call.client, call.args, reply);
+  return reply;
+}
+
+Server::Server(std::uint64_t seed, TimePoint now, const Snapshot& snapshot)
+    : random(seed), run_id(fmt::format("{:040x}", random.next())), libraries(snapshot.libraries) {
+  set_now(now);
+  saved_at = this->now;
+  for (std::size_t db = 0; db < kDatabases; ++db) {
+    databases[db].entries = snapshot.databases[db];
+    databases[db].collect_expired(this->now);
+    keys_loaded += databases[db].entries.size();
+  }
+}
+
+void Server::set_now(TimePoint time) {
+  now = kStartOfTime + time.time_since_epoch() / std::chrono::milliseconds(1);
+}
+
+Client& Server::connect(Peer& peer) {
+  Client& client = clients[next_client_id_];
+  client.id = next_client_id_++;
+  client.peer = &peer;
+  return client;
+}
+
+void Server::disconnect(Client& client) {
+  unwatch(client);
+  clients.erase(clients.find(client.id));
+}
+
+std::string Server::execute(Client& client, resp::Args args) {
+  const Call call{*this, client, args};
+  const Command* command = find_command(args);
+  if (std::string error = objection(command, call); !error.empty()) {
+    if (client.transaction) client.transaction->spoiled = true;
+    if (command == nullptr || command->name != "exec") return error;
+    client.transaction.reset();
+    unwatch(client);
+    return "-EXECABORT Transaction discarded because of: " +
+           error.substr(error.starts_with("-ERR ") ? 5 : 1);
+  }
+  if (!client.transaction || (command->flags & kNotQueued) != 0) return run(*command, call);
+  client.transaction->queued.emplace_back(args.begin(), args.end());
+  client.transaction->needs_memory |= needs_memory(*command, args);
+  return resp::status("QUEUED");
+}
+
+Snapshot Server::save() {
+  saved_at = now;
+  Snapshot snapshot{{}, libraries};
+  for (std::size_t db = 0; db < kDatabases; ++db) snapshot.databases[db] = databases[db].entries;
+  return snapshot;
+}
+
+bool Server::collect_expired() {
+  bool more = false;
+  for (Database& database : databases) more |= database.collect_expired(now);
+  return more;
+}
+
+bool Server::unwatch(const Client& client) {
+  bool tripped = false;
+  for (Database& database : databases) tripped |= database.unwatch(client.id, now);
+  return tripped;
+}
+
+}  // namespace ringside::sim::redis

@@ -1,0 +1,93 @@
+// A model of one run of Redis 7.0, with no I/O: it is given the time and commands, and gives
+// replies. The conformance suite holds it to a real server's replies. A command or an option that
+// Redis has and the model lacks fails the test.
+#pragma once
+
+#include <array>
+#include <functional>
+#include <optional>
+
+#include "base/time.h"
+#include "redis/database.h"
+#include "resp/request.h"
+#include "resp/writer.h"
+#include "world/random.h"
+
+namespace ringside::sim::redis {
+
+constexpr std::size_t kDatabases = 16;
+
+// What the server needs of a connection.
+class Peer {
+ public:
+  virtual void send(std::string_view bytes) = 0;
+  virtual void kill() = 0;  // the server has already forgotten the client
+
+ protected:
+  ~Peer() = default;
+};
+
+struct Client {
+  struct Transaction {
+    std::vector<std::vector<std::string>> queued;
+    bool spoiled = false;
+    bool needs_memory = false;
+  };
+
+  std::int64_t id = 0;
+  Peer* peer = nullptr;
+  std::string name;
+  std::size_t db = 0;
+  resp::Protocol protocol = resp::Protocol::kResp2;
+  std::optional<Transaction> transaction;
+  Set channels;
+};
+
+// What outlasts a restart, if it was saved.
+struct Snapshot {
+  std::array<Entries, kDatabases> databases;
+  std::map<std::string, std::string, std::less<>> libraries;
+};
+
+class Server {
+ public:
+  Server(std::uint64_t seed, TimePoint now, const Snapshot& snapshot = {});
+
+  void set_now(TimePoint time);
+
+  // The client is valid until it is disconnected or killed.
+  Client& connect(Peer& peer);
+  void disconnect(Client& client);
+
+  // Checks a command, then queues or runs it.
+  std::string execute(Client& client, resp::Args args);
+
+  Snapshot save();
+  bool evict(std::size_t db, std::string_view key) { return databases.at(db).erase(key, now); }
+
+  // Redis's background cycle. True if keys are left that will expire.
+  bool collect_expired();
+
+  // Ends the client's watches. True if one has tripped.
+  bool unwatch(const Client& client);
+
+  // Over `maxmemory`, with the policy `noeviction`.
+  bool full = false;
+
+  // Hears of each command that has run, those inside transactions and scripts too.
+  std::function<void(const Client&, resp::Args, std::string_view reply)> observer;
+
+  Random random;
+  const std::string run_id;
+  Millis now = 0;
+  Millis saved_at = 0;
+  std::size_t keys_loaded = 0;
+  std::array<Database, kDatabases> databases;
+  std::map<std::string, std::string, std::less<>> libraries;  // the code, by name
+  std::map<std::int64_t, Client> clients;
+
+ private:
+  std::int64_t next_client_id_ = 3;
+};
+
+}  // namespace ringside::sim::redis
