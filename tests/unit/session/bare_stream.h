@@ -1,0 +1,22 @@
+// A stream with no network behind it: the test gives it input and takes its output.
+#pragma once
+
+#include "base/stream.h"
+
+namespace ringside::session {
+
+class BareStream final : public Stream {
+ public:
+  using Stream::Stream;
+
+  void set_reading(bool /*reading*/) override {}
+  void close() override {}
+
+  StreamHandler& handler() { return *handler_; }
+  Buffer& written() { return output_; }
+
+ private:
+  void flush() override {}
+};
+
+}  // namespace ringside::session
