@@ -142,7 +142,7 @@ std::string scanned(Speaker& speaker, char connection, const Words& words) {
   std::set<std::string> found;
   std::string& cursor = speaker.variables["cursor"] = "0";
   do {
-    const std::string reply = send(speaker, connection, words);
+    std::string reply = send(speaker, connection, words);
     if (!Value(reply).is_aggregate()) return reply;
     cursor = Value(reply)[0].text();
     for (const Value name : Value(reply)[1].elements()) found.insert(name.copy());

@@ -31,7 +31,7 @@ std::string hello(const Call& call) {
   if (call.args.size() == 2) {
     const auto version = parse_integer(call.args[1]);
     if (!version) throw Refusal{"ERR Protocol version is not an integer or out of range"};
-    if (version != 2 && version != 3) throw Refusal{"NOPROTO unsupported protocol version"};
+    if (*version < 2 || *version > 3) throw Refusal{"NOPROTO unsupported protocol version"};
     protocol = version == 2 ? Protocol::kResp2 : Protocol::kResp3;
   }
   return resp::map(protocol, 7) + bulk("server") + bulk("redis") + bulk("version") +
