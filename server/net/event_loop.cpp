@@ -2,10 +2,14 @@
 
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
+#include <sys/prctl.h>
 #include <sys/timerfd.h>
 
 #include <array>
 #include <system_error>
+#include <thread>
+
+#include "net/crowd_gauge.h"
 
 namespace ringside::net {
 
@@ -72,6 +76,9 @@ void EventLoop::notify(int fd, std::uint32_t events) {
 void EventLoop::run() {
   std::array<epoll_event, 256> events{};
   std::vector<int> revisiting;
+  CrowdGauge crowd;
+  // The default slack would double a nap.
+  prctl(PR_SET_TIMERSLACK, 1000);
   while (!stopped_) {
     if (const auto deadline = scheduler_.next_deadline()) set_alarm(*deadline);
     const int count =
@@ -89,6 +96,7 @@ void EventLoop::run() {
       } else if (event.data.fd == alarm_.get()) {
         alarm_at_.reset();
       } else {
+        crowd.saw(event.data.fd);
         notify(event.data.fd, event.events);
       }
     }
@@ -96,6 +104,9 @@ void EventLoop::run() {
     revisiting.clear();
     if (rung) run_posted();
     scheduler_.run();
+    if (crowd.should_nap(scheduler_.now(), count) && revisits_.empty()) {
+      std::this_thread::sleep_for(CrowdGauge::kNap);
+    }
   }
 }
 
