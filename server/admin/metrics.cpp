@@ -3,6 +3,7 @@
 #include <prometheus/metric_family.h>
 #include <prometheus/text_serializer.h>
 
+#include <algorithm>
 #include <limits>
 
 #include "base/version.h"
@@ -106,10 +107,17 @@ void add_traffic(Page& page) {
   page.gauge("buffer_bytes", "Memory in buffers and their pools.").sample(Buffer::total_bytes());
 }
 
-void add_nodes(Page& page, const Subject& subject) {
-  const Topology& topology = *subject.topology;
+void add_nodes(Page& page, const Subject& subject, const Topology& topology) {
+  // A node that is being replaced has the name, and the numbers, of its successor.
+  std::vector<config::Node> nodes;
+  std::vector<bool> ejected;
+  for (std::size_t i = 0; i < topology.nodes.size(); ++i) {
+    if (std::ranges::count(nodes, topology.nodes[i].name, &config::Node::name) > 0) continue;
+    nodes.push_back(topology.nodes[i]);
+    ejected.push_back(topology.status[i].ejected);
+  }
   const auto by_node = [&](const stats::Counter NodeStats::*counter) {
-    for (const config::Node& node : topology.nodes) {
+    for (const config::Node& node : nodes) {
       std::uint64_t total = 0;
       for (const auto& worker : subject.process.stats) {
         if (const auto found = worker->find_node(node.name)) total += ((*found).*counter).value();
@@ -128,14 +136,50 @@ void add_nodes(Page& page, const Subject& subject) {
 
   page.gauge("node_up", "1 if the node answers its probes.");
   HealthBoard::Entries health = subject.process.health.entries();
-  for (const config::Node& node : topology.nodes)
-    page.sample(health[node.name].up, "node", node.name);
+  for (const config::Node& node : nodes)
+    page.sample(health[health_key(node)].up, "node", node.name);
+  page.gauge("node_ejected", "1 while other nodes stand in for it.");
+  for (std::size_t i = 0; i < nodes.size(); ++i)
+    page.sample(ejected[i] ? 1 : 0, "node", nodes[i].name);
   page.gauge("node_share", "A node's part of the ring.");
-  const std::vector<Member>& members = topology.ring->spec().members;
+  const std::vector<Member>& members = topology.ring().spec().members;
   for (std::size_t i = 0; i < members.size(); ++i) {
-    page.sample(topology.ring->shares()[i], "node", members[i].name);
+    page.sample(topology.ring().shares()[i], "node", members[i].name);
   }
   page.gauge("ring_nodes", "Members of the ring in force.").sample(members.size());
+}
+
+void add_pool(Page& page, const Subject& subject, const fleet::Status& status) {
+  const Topology& topology = *status.topology;
+  page.gauge("ring_epoch", "The epoch of the ring record; equal across proxies that agree.")
+      .sample(topology.epoch);
+  page.gauge("ring_edit_pending", "1 while this proxy's edit of the ring waits its turn.")
+      .sample(status.edit_pending);
+  page.gauge("rebalance_active",
+             "1 from when a change of the ring is adopted until its keys have moved.")
+      .sample(topology.previous || topology.phase == Phase::kHolding);
+  page.counter("rebalance_keys_moved_total", "Keys that this proxy moved, by access and by sweep.")
+      .sample(page.sum(&WorkerStats::keys_moved) + subject.control.keys_moved.value());
+  const migration::Progress& progress = status.progress;
+  page.gauge("rebalance_progress_ratio",
+             "The part of the keys that the sweep's pass has looked at.")
+      .sample(static_cast<double>(std::min(progress.seen, progress.total)) /
+              static_cast<double>(std::max<std::uint64_t>(progress.total, 1)));
+  page.gauge("rebalance_remaining_seconds", "How long the pass will take at its present speed.")
+      .sample(std::chrono::duration<double>(status.time_left).count());
+  page.gauge("rebalance_paused", "1 while the sweep cannot move some keys.")
+      .sample(!progress.obstacle.empty());
+  page.counter("rebalance_errors_total",
+               "Attempts to move keys that failed; the keys stay where they are.")
+      .sample(subject.control.errors[std::size_t(stats::Error::kMove)].value() +
+              page.sum([](const WorkerStats& worker) -> auto& {
+                return worker.errors[std::size_t(stats::Error::kMove)];
+              }));
+  page.counter("node_ejections_total", "Ejections that this proxy saw.").sample(status.ejections);
+  page.counter("node_returns_total", "Returns of ejected nodes that this proxy saw.")
+      .sample(status.returns);
+  page.counter("node_purges_total", "Nodes that this proxy purged of their unpinned keys.")
+      .sample(status.purges);
 }
 
 }  // namespace
@@ -144,10 +188,12 @@ std::string render_metrics(const Subject& subject) {
   Page page(subject.process);
   page.gauge("build_info", "Always 1.").sample(1, "version", version());
   add_traffic(page);
-  add_nodes(page, subject);
+  const fleet::Status status = subject.pool.read();
+  add_nodes(page, subject, *status.topology);
+  add_pool(page, subject, status);
   page.counter("config_reloads_total", "Reloads of the config file.");
-  page.sample(subject.reloads_applied, "result", "applied");
-  page.sample(subject.reloads_rejected, "result", "rejected");
+  page.sample(status.reloads_applied, "result", "applied");
+  page.sample(status.reloads_rejected, "result", "rejected");
   return page.text();
 }
 

@@ -4,17 +4,16 @@
 #include <cstdint>
 #include <string>
 
+#include "fleet/status.h"
 #include "session/process.h"
-#include "topology/topology.h"
 
 namespace ringside::admin {
 
 // What the admin routes report on. It lives on the main thread.
 struct Subject {
   const session::Process& process;
-  std::shared_ptr<const Topology> topology;
-  std::uint64_t reloads_applied = 0;
-  std::uint64_t reloads_rejected = 0;
+  const fleet::StatusBoard& pool;
+  const stats::WorkerStats& control;
   bool stopping = false;
 };
 

@@ -9,6 +9,13 @@ net::HttpResponse plain(int status, std::string_view text) {
 
 net::HttpResponse readiness(const Subject& subject) {
   if (subject.stopping) return plain(503, "shutting down");
+  const fleet::Status status = subject.pool.read();
+  const Topology& topology = *status.topology;
+  if (topology.phase == Phase::kStarting)
+    return plain(
+        503, "starting: " + (topology.obstacle.empty() ? "reading the ring" : topology.obstacle));
+  if (topology.needs_lease && std::chrono::steady_clock::now() >= status.lease_until)
+    return plain(503, "most nodes cannot be reached");
   if (subject.process.health.count_up() == 0) return plain(503, "no node is up");
   return plain(200, "ready");
 }

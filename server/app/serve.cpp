@@ -34,9 +34,13 @@ class Daemon {
   Daemon(const config::Config& config, std::string path)
       : path_(std::move(path)),
         tls_(context_for(config)),
-        latest_(make_topology(config, nullptr)),
-        threads_(main_, latest_),
-        subject_{threads_.process(), latest_},
+        latest_(std::make_shared<const config::Config>(config)),
+        threads_(main_, latest_, path_.empty(),
+                 [this](const std::string& why) {
+                   refusal_ = why;
+                   main_.stop();
+                 }),
+        subject_{threads_.process(), threads_.status(), threads_.control_stats()},
         watcher_(main_, [this] { reload(); }) {
     main_.on_signals({SIGHUP, SIGINT, SIGTERM},
                      [this](int signal) { signal == SIGHUP ? reload() : stop(); });
@@ -52,7 +56,11 @@ class Daemon {
     flush_log();
   }
 
-  void run() { main_.run(); }
+  // Throws if the pool will not have this proxy.
+  void run() {
+    main_.run();
+    if (!refusal_.empty()) throw std::runtime_error("cannot start: " + refusal_);
+  }
 
  private:
   void listen(const Address& address) {
@@ -79,7 +87,7 @@ class Daemon {
     config::Config next = config::load_file(path_);
     const std::vector<std::string> refusals = config::unsupported(next);
     if (!refusals.empty()) throw config::Error(path_ + ": " + refusals[0]);
-    const config::Config& running = *latest_->config;
+    const config::Config& running = *latest_;
     for (const std::string& setting : config::restart_needed(running, next)) {
       log::warn("{} has changed, but that needs a restart; the old value stays", setting);
     }
@@ -87,6 +95,9 @@ class Daemon {
     next.admin_listen = running.admin_listen;
     next.workers = running.workers;
     next.pool = running.pool;
+    const auto none = config::Coordination::Kind::kNone;
+    if ((next.coordination.kind == none) != (running.coordination.kind == none))
+      next.coordination = running.coordination;
     if (next.tls.has_value() != running.tls.has_value()) next.tls = running.tls;
     return next;
   }
@@ -98,16 +109,11 @@ class Daemon {
       tls_ = context_for(next);
       log::configure(next.log_level, next.log_format);
       watch_files(next);
-      latest_ = make_topology(std::move(next), latest_.get());
+      latest_ = std::make_shared<const config::Config>(std::move(next));
+      threads_.reload(latest_);
     } catch (const std::exception& error) {
-      ++subject_.reloads_rejected;
-      return log::warn("reload rejected, so the old config stays: {}", error.what());
+      threads_.reject_reload(error.what());
     }
-    threads_.adopt(latest_, [this, topology = latest_] {
-      subject_.topology = topology;
-      ++subject_.reloads_applied;
-      log::info("reloaded {}: {} nodes", path_, topology->config->nodes.size());
-    });
   }
 
   void stop() {
@@ -117,7 +123,7 @@ class Daemon {
     net::notify_service("STOPPING=1");
     listeners_.clear();
     threads_.drain([this] { main_.stop(); });
-    main_.after(latest_->config->timeouts.drain, [this] {
+    main_.after(latest_->timeouts.drain, [this] {
       log::warn("some clients did not finish within timeouts.drain");
       main_.stop();
     });
@@ -126,7 +132,8 @@ class Daemon {
   net::MainLoop main_;
   std::string path_;
   net::TlsContext tls_;
-  std::shared_ptr<const Topology> latest_;
+  std::shared_ptr<const config::Config> latest_;
+  std::string refusal_;
   Threads threads_;
   admin::Subject subject_;
   net::FileWatcher watcher_;

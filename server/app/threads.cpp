@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <random>
 
-#include "failover/prober.h"
+#include "fleet/control.h"
 #include "net/cpu_count.h"
 
 namespace ringside::app {
@@ -20,25 +20,21 @@ std::string random_id() {
 
 }  // namespace
 
-struct Threads::Control {
-  Control(net::IoThread& thread, session::Process& process,
-          std::shared_ptr<const Topology> topology)
-      : router(thread.scheduler(), thread, stats, std::move(topology)),
-        prober(router, process.scripts, process.health) {}
-
-  stats::WorkerStats stats;  // not reported: probes are not clients' traffic
-  routing::Router router;
-  failover::Prober prober;
-};
-
-Threads::Threads(net::MainLoop& main, const std::shared_ptr<const Topology>& topology)
+Threads::Threads(net::MainLoop& main, std::shared_ptr<const config::Config> config,
+                 bool fixed_nodes, std::function<void(const std::string&)> refused)
     : main_(main), control_thread_(main) {
+  const std::shared_ptr<const Topology> topology = fleet::first_topology(std::move(config));
+  fleet::Status status;
+  status.topology = topology;
+  status_.publish(status);
   const unsigned wanted = topology->config->workers;
   for (unsigned left = wanted != 0 ? wanted : net::usable_cores(); left > 0; --left) {
     seats_.push_back(std::make_unique<Seat>(main));
     process_.stats.push_back(std::make_unique<stats::WorkerStats>());
   }
   process_.run_id = random_id();
+  process_.seed = std::hash<std::string>()(random_id());
+  process_.doubt = [this] { control_thread_.post([this] { control_->doubt(); }); };
   process_.pid = getpid();
   process_.started = std::chrono::steady_clock::now();
   process_.post = [this](std::size_t index, std::function<void(session::Worker&)> work) {
@@ -56,8 +52,29 @@ Threads::Threads(net::MainLoop& main, const std::shared_ptr<const Topology>& top
           return worker;
         });
   }
-  control_thread_.start("control", [this, first = topology]() mutable {
-    auto control = std::make_shared<Control>(control_thread_, process_, std::move(first));
+
+  fleet::Host host{control_thread_.scheduler(),
+                   control_thread_,
+                   control_stats_,
+                   process_.scripts,
+                   process_.health,
+                   status_,
+                   std::hash<std::string>()(random_id()),
+                   fixed_nodes};
+  host.publish = [this](const std::shared_ptr<const Topology>& next,
+                        const std::function<void()>& adopted) {
+    const auto report = after_every_worker([this, adopted] { control_thread_.post(adopted); });
+    tell_workers(
+        [next, report](session::Worker& worker) { worker.changeover.offer(next, report); });
+  };
+  host.extend_lease = [this](TimePoint until) {
+    tell_workers([until](session::Worker& worker) { worker.extend_lease(until); });
+  };
+  host.refuse_to_start = [this, refused = std::move(refused)](const std::string& why) {
+    main_.post([refused, why] { refused(why); });
+  };
+  control_thread_.start("control", [this, host, first = topology]() mutable {
+    auto control = std::make_shared<fleet::Control>(host, std::move(first));
     control_ = control.get();
     return control;
   });
@@ -87,34 +104,28 @@ void Threads::assign(net::UniqueFd socket, session::Endpoints endpoints,
   });
 }
 
-std::function<void()> Threads::after_every_worker(std::function<void()> done) {
-  auto left = std::make_shared<std::size_t>(seats_.size());
-  return [this, left, done = std::move(done)] {
-    main_.post([left, done] {
-      if (--*left == 0) done();
-    });
-  };
+std::function<void()> Threads::after_every_worker(std::function<void()> done) const {
+  return
+      [left = std::make_shared<std::atomic<std::size_t>>(seats_.size()), done = std::move(done)] {
+        if (--*left == 0) done();
+      };
 }
 
-void Threads::adopt(const std::shared_ptr<const Topology>& topology, std::function<void()> done) {
-  const std::function<void()> report = after_every_worker(std::move(done));
-  for (std::size_t index = 0; index < seats_.size(); ++index) {
-    process_.post(index, [topology, report](session::Worker& worker) {
-      worker.adopt(topology);
-      report();
-    });
-  }
-  control_thread_.post([this, topology] {
-    control_->router.adopt(topology);
-    control_->prober.refresh();
-  });
+void Threads::tell_workers(const std::function<void(session::Worker&)>& work) {
+  for (std::size_t index = 0; index < seats_.size(); ++index) process_.post(index, work);
+}
+
+void Threads::reload(std::shared_ptr<const config::Config> config) {
+  control_thread_.post([this, config = std::move(config)] { control_->reload(config); });
+}
+
+void Threads::reject_reload(std::string why) {
+  control_thread_.post([this, why = std::move(why)] { control_->reject_reload(why); });
 }
 
 void Threads::drain(std::function<void()> done) {
-  const std::function<void()> report = after_every_worker(std::move(done));
-  for (std::size_t index = 0; index < seats_.size(); ++index) {
-    process_.post(index, [report](session::Worker& worker) { worker.drain(report); });
-  }
+  const auto report = after_every_worker([this, done = std::move(done)] { main_.post(done); });
+  tell_workers([report](session::Worker& worker) { worker.drain(report); });
 }
 
 }  // namespace ringside::app

@@ -1,32 +1,42 @@
 // The workers and the control thread, from the main thread's side: starts them, hands them
-// connections and snapshots, and stops them.
+// connections and settings, and stops them.
 #pragma once
 
 #include <functional>
 #include <memory>
 #include <vector>
 
+#include "fleet/status.h"
 #include "net/io_thread.h"
 #include "session/worker.h"
+
+namespace ringside::fleet {
+class Control;
+}
 
 namespace ringside::app {
 
 class Threads {
  public:
-  Threads(net::MainLoop& main, const std::shared_ptr<const Topology>& topology);
+  // `refused` runs on the main loop if the pool will not have this proxy.
+  Threads(net::MainLoop& main, std::shared_ptr<const config::Config> config, bool fixed_nodes,
+          std::function<void(const std::string&)> refused);
   ~Threads();
 
   // To the worker with the fewest clients.
   void assign(net::UniqueFd socket, session::Endpoints endpoints, const net::TlsContext& tls);
 
-  // `done` runs on the main loop, once every worker has done it.
-  void adopt(const std::shared_ptr<const Topology>& topology, std::function<void()> done);
+  void reload(std::shared_ptr<const config::Config> config);
+  void reject_reload(std::string why);
+
+  // `done` runs on the main loop.
   void drain(std::function<void()> done);
 
   [[nodiscard]] const session::Process& process() const { return process_; }
+  [[nodiscard]] const fleet::StatusBoard& status() const { return status_; }
+  [[nodiscard]] const stats::WorkerStats& control_stats() const { return control_stats_; }
 
  private:
-  struct Control;
   struct Seat {
     explicit Seat(net::MainLoop& main) : thread(main) {}
 
@@ -35,13 +45,17 @@ class Threads {
     std::uint64_t assigned = 0;
   };
 
-  std::function<void()> after_every_worker(std::function<void()> done);
+  // Calls `done` when it has itself been called once for each worker, on any threads.
+  [[nodiscard]] std::function<void()> after_every_worker(std::function<void()> done) const;
+  void tell_workers(const std::function<void(session::Worker&)>& work);
 
   net::MainLoop& main_;
   session::Process process_;
+  fleet::StatusBoard status_;
+  stats::WorkerStats control_stats_;
   std::vector<std::unique_ptr<Seat>> seats_;
   net::IoThread control_thread_;
-  Control* control_ = nullptr;  // for that thread only
+  fleet::Control* control_ = nullptr;  // for that thread only
 };
 
 }  // namespace ringside::app

@@ -21,7 +21,10 @@ struct Identity {
 class AbandonedLinks {
  public:
   void add(const Identity& link) {
-    if (!link.run_id.empty() && link.client_id != 0) links_.push_back(link);
+    if (std::ranges::find(links_, link) != links_.end()) return;
+    constexpr std::size_t kMostKept = 4096;
+    if (links_.size() == kMostKept) links_.erase(links_.begin());
+    links_.push_back(link);
   }
 
   // Those still to kill. A restarted node has none, and has given their IDs to other clients.

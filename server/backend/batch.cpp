@@ -2,11 +2,11 @@
 
 namespace ringside::backend {
 
-std::size_t Batch::send(Link& link, std::string_view request) {
+std::size_t Batch::send(Link& link, std::string_view request, bool lookup) {
   const std::size_t index = replies_.size();
   replies_.emplace_back();
   ++waiting_;
-  link.send(request, this, static_cast<std::uint32_t>(index));
+  link.send(request, this, static_cast<std::uint32_t>(index), lookup);
   return index;
 }
 

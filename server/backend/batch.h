@@ -18,7 +18,7 @@ class Batch final : private ReplySink {
   explicit Batch(Scheduler& scheduler) : answered_(scheduler) {}
 
   // Each gives the index of its reply.
-  std::size_t send(Link& link, std::string_view request);
+  std::size_t send(Link& link, std::string_view request, bool lookup = false);
   std::size_t call(Link& link, std::initializer_list<std::string_view> args) {
     return send(link, resp::command(args));
   }

@@ -2,6 +2,8 @@
 
 #include "backend/node.h"
 #include "base/log.h"
+#include "base/safeguards.h"
+#include "topology/stamp_head.h"
 
 namespace ringside::backend {
 
@@ -23,9 +25,29 @@ void Greeting::start(Buffer& out) {
     ask(Question::kAuth, {"AUTH", settings.password}, out);
   }
   if (protocol_ == resp::Protocol::kResp3) ask(Question::kSetUp, {"HELLO", "3"}, out);
+  if (!label_.name.empty() && !node_.seat().pool_id.empty()) {
+    ask(Question::kSetUp, {"CLIENT", "SETNAME", label_.name}, out);
+  }
+  if (node_.seat().checked) {
+    asked_.insert(asked_.end(), {Question::kStampFunction, Question::kStampKey});
+    for (const std::string& request : stamp_requests(false)) out.append(request);
+  }
   if (db_ != 0) ask(Question::kSetUp, {"SELECT", std::to_string(db_)}, out);
   ask(Question::kClientId, {"CLIENT", "ID"}, out);
   ask(Question::kInfo, {"INFO", "server"}, out);
+}
+
+Greeting::Step Greeting::check_stamp() {
+  const auto text = newer_stamp(resp::Value(stamp_[0]), resp::Value(stamp_[1]));
+  if (!text)
+    return fail(std::string(resp::Value(stamp_[resp::Value(stamp_[1]).is_error() ? 1 : 0]).text()));
+  const std::optional<StampHead> head = StampHead::parse(*text);
+  if (!head || !head->is(node_.seat().pool_id, node_.seat().member, identity_.run_id)) {
+    failure_ = "it has restarted or been replaced, and is not yet back in the pool";
+  } else if (head->fence > label_.epoch && safeguards.link_kill) {
+    failure_ = "the ring has changed, and this proxy has yet to follow";
+  }
+  return failure_.empty() ? Step::kMore : Step::kFencedOut;
 }
 
 Greeting::Step Greeting::on_reply(resp::Value reply, Buffer& out) {
@@ -41,10 +63,14 @@ Greeting::Step Greeting::on_reply(resp::Value reply, Buffer& out) {
     return fail(std::string(reply.text()));
   }
 
+  if (question == Question::kStampFunction) stamp_[0] = reply.copy();
+  if (question == Question::kStampKey) stamp_[1] = reply.copy();
   if (question == Question::kClientId) identity_.client_id = reply.integer();
   if (question == Question::kInfo) {
     identity_.run_id = resp::info_field(reply.text(), "run_id");
     identity_.version = resp::info_field(reply.text(), "redis_version");
+    const Step verdict = node_.seat().checked ? check_stamp() : Step::kMore;
+    if (verdict != Step::kMore) return verdict;
     killing_ = node_.abandoned().on(identity_.run_id);
     for (const Identity& link : killing_) {
       ask(Question::kKill, {"CLIENT", "KILL", "ID", std::to_string(link.client_id)}, out);

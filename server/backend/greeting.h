@@ -1,12 +1,14 @@
 // What a new connection says before it carries traffic: it logs in, picks its protocol and its
-// database, learns who it is, and kills the links that were abandoned before it.
+// database, learns who it is, and kills the links that were abandoned before it. It names itself
+// before it reads the stamp, so a change being sealed either finds it or has already fenced it out.
 #pragma once
 
+#include <array>
 #include <deque>
 #include <string>
 #include <vector>
 
-#include "backend/abandoned_links.h"
+#include "backend/environment.h"
 #include "base/buffer.h"
 #include "resp/value.h"
 #include "resp/writer.h"
@@ -17,10 +19,10 @@ class Node;
 
 class Greeting {
  public:
-  enum class Step { kMore, kDone, kFailed };
+  enum class Step { kMore, kDone, kFailed, kFencedOut };
 
-  Greeting(Node& node, std::uint32_t db, resp::Protocol protocol)
-      : node_(node), db_(db), protocol_(protocol) {}
+  Greeting(Node& node, std::uint32_t db, resp::Protocol protocol, Label label)
+      : node_(node), db_(db), protocol_(protocol), label_(std::move(label)) {}
 
   void start(Buffer& out);
   Step on_reply(resp::Value reply, Buffer& out);
@@ -29,14 +31,17 @@ class Greeting {
   [[nodiscard]] const std::string& failure() const { return failure_; }
 
  private:
-  enum class Question { kAuth, kSetUp, kClientId, kInfo, kKill };
+  enum class Question { kAuth, kSetUp, kStampFunction, kStampKey, kClientId, kInfo, kKill };
 
   void ask(Question question, std::initializer_list<std::string_view> args, Buffer& out);
   Step fail(std::string cause);
+  Step check_stamp();
 
   Node& node_;
   std::uint32_t db_;
   resp::Protocol protocol_;
+  Label label_;
+  std::array<std::string, 2> stamp_;
   std::deque<Question> asked_;
   std::vector<Identity> killing_;
   Identity identity_;

@@ -5,7 +5,7 @@
 
 namespace ringside::backend {
 
-Link::Link(Node& node, std::uint32_t db, resp::Protocol protocol)
+Link::Link(Node& node, std::uint32_t db, resp::Protocol protocol, Kind kind)
     : node_(node),
       environment_(node.environment()),
       node_stats_(node.stats()),
@@ -14,14 +14,31 @@ Link::Link(Node& node, std::uint32_t db, resp::Protocol protocol)
       deadline_timer_(environment_.scheduler, [this] { check_deadline(); }),
       hold_timer_(environment_.scheduler, [this] { release(); }),
       release_job_(environment_.scheduler, [this] { release(); }),
-      connect_job_(environment_.scheduler, [this] { connect(); }) {}
+      connect_job_(environment_.scheduler, [this] { connect(); }),
+      kind_(kind),
+      entry_(node.links_.insert(node.links_.end(), this)) {}
 
 Link::~Link() {
+  node_.links_.erase(entry_);
   if (ready()) node_stats_.links.subtract();
 }
 
 void Link::open() {
-  if (state_ == State::kClosed) connect_job_.schedule();
+  if (state_ != State::kClosed || !idle()) return;
+  label_ = environment_.label;
+  connect_job_.schedule();
+}
+
+void Link::rename() {
+  if (state_ == State::kClosed && idle()) {
+    label_ = environment_.label;
+  } else {
+    send_and_forget(resp::command({"CLIENT", "SETNAME", environment_.label.name}));
+  }
+}
+
+void Link::send_first(std::string_view request) {
+  if (ready()) send_and_forget(request);
 }
 
 void Link::select(std::uint32_t db) {
@@ -79,6 +96,8 @@ void Link::check_deadline() {
 }
 
 void Link::connect() {
+  if (kind_ == Kind::kDeadEnd || node_.down())
+    return drop(stats::Error::kUnavailable, "it is down");
   if (node_.backing_off()) return drop(stats::Error::kUnavailable, node_.last_failure());
   state_ = State::kConnecting;
   framer_ = {};
@@ -91,7 +110,7 @@ void Link::on_connected() {
   state_ = State::kGreeting;
   last_progress_ = environment_.scheduler.now();
   watch_deadline();
-  greeting_ = std::make_unique<Greeting>(node_, held_db_.value_or(db_), protocol_);
+  greeting_ = std::make_unique<Greeting>(node_, held_db_.value_or(db_), protocol_, label_);
   greeting_->start(stream_->output());
 }
 
@@ -99,6 +118,10 @@ void Link::continue_greeting(std::string_view reply) {
   switch (greeting_->on_reply(resp::Value(reply), stream_->output())) {
     case Greeting::Step::kMore:
       return;
+    case Greeting::Step::kFencedOut:
+      // The node is well, so this is no reason to back off.
+      if (environment_.on_doubt) environment_.on_doubt();
+      return drop(stats::Error::kUnavailable, std::string(greeting_->failure()));
     case Greeting::Step::kFailed:
       return on_failure(std::string(greeting_->failure()));
     case Greeting::Step::kDone:
@@ -159,9 +182,10 @@ void Link::on_failure(std::string_view cause) {
 }
 
 void Link::drop(stats::Error kind, std::string_view cause) {
-  if (ready()) {
-    node_stats_.links.subtract();
-    if (unanswered_ > 0) node_.abandoned().add(identity_);
+  if (ready()) node_stats_.links.subtract();
+  if (ready() && unanswered_ > 0 && !identity_.run_id.empty() && identity_.client_id != 0) {
+    node_.abandoned().add(identity_);
+    if (environment_.on_abandoned) environment_.on_abandoned(node_.name(), identity_);
   }
   if (stream_) stream_->close();
   state_ = State::kClosed;

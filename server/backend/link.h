@@ -7,6 +7,7 @@
 #pragma once
 
 #include <cstdint>
+#include <list>
 #include <memory>
 #include <optional>
 #include <string>
@@ -49,7 +50,9 @@ inline bool is_link_error(std::string_view reply) {
 
 class Link final : private StreamHandler {
  public:
-  Link(Node& node, std::uint32_t db, resp::Protocol protocol);
+  enum class Kind : std::uint8_t { kReal, kDeadEnd };  // a dead end fails every request
+
+  Link(Node& node, std::uint32_t db, resp::Protocol protocol, Kind kind = Kind::kReal);
   Link(const Link&) = delete;
   Link& operator=(const Link&) = delete;
   ~Link();
@@ -58,7 +61,7 @@ class Link final : private StreamHandler {
   void send(std::string_view request, ReplySink* sink, std::uint32_t tag, bool lookup = false) {
     if (waiters_.empty()) start_waiting();
     waiters_.push() = {sink, tag, lookup};
-    node_stats_.requests.add();
+    if (sink != nullptr) node_stats_.requests.add();
     held_.append(request);
     if (unanswered_ < kBusy || held_.size() >= kMostHeld) {
       release_job_.schedule();
@@ -70,6 +73,12 @@ class Link final : private StreamHandler {
 
   // For a link with one holder: later requests run in `db`, which must exist.
   void select(std::uint32_t db);
+
+  // Takes the environment's label, behind the requests that it has been given so far.
+  void rename();
+
+  // If it is open: has `request` run, unanswered, ahead of any that come later.
+  void send_first(std::string_view request);
 
   // Connects ahead of the first request.
   void open();
@@ -143,6 +152,9 @@ class Link final : private StreamHandler {
   Job release_job_;
   std::optional<std::uint32_t> held_db_;  // the database of the first of them, if not db_
   Job connect_job_;
+  Label label_;  // under which its first request was routed
+  Kind kind_;
+  std::list<Link*>::iterator entry_;
   std::unique_ptr<Greeting> greeting_;
   Identity identity_;
   LinkObserver* observer_ = nullptr;

@@ -2,6 +2,7 @@
 // clients that need their own. They back off together while the node cannot be reached.
 #pragma once
 
+#include <list>
 #include <memory>
 #include <string>
 #include <vector>
@@ -11,13 +12,22 @@
 
 namespace ringside::backend {
 
+// Which member of which pool a node should be. A `checked` link reads its stamp to make sure.
+struct Seat {
+  std::string pool_id;
+  std::string member;
+  bool checked = false;
+
+  bool operator==(const Seat&) const = default;
+};
+
 class Node {
  public:
-  Node(Environment& environment, config::Node settings);
+  Node(Environment& environment, config::Node settings, Seat seat = {});
 
   Link& shared_link(std::uint32_t db, resp::Protocol protocol) {
     const std::size_t slot = std::size_t{db} * 2 + static_cast<std::size_t>(protocol);
-    if (slot < shared_.size() && shared_[slot]) return *shared_[slot];
+    if (slot < shared_.size() && shared_[slot] && !down_) return *shared_[slot];
     return add_shared_link(slot, db, protocol);
   }
 
@@ -27,6 +37,16 @@ class Node {
 
   // Opens a spare link of this kind if there is none.
   void keep_warm(std::uint32_t db, resp::Protocol protocol);
+
+  // While a node is down, new requests for it fail at once. Those under way are left alone.
+  void set_down(bool down);
+  [[nodiscard]] bool down() const { return down_; }
+
+  void drop_links();
+  void rename_links();
+
+  // Has the node kill a link that was closed with requests unanswered, ahead of any new request.
+  void kill_abandoned(const Identity& abandoned);
 
   // Whether no shared link waits for a reply.
   [[nodiscard]] bool idle() const;
@@ -44,21 +64,28 @@ class Node {
 
   [[nodiscard]] const config::Node& settings() const { return settings_; }
   [[nodiscard]] const std::string& name() const { return settings_.name; }
+  [[nodiscard]] const Seat& seat() const { return seat_; }
   Environment& environment() { return environment_; }
   stats::NodeStats& stats() { return *stats_; }
   AbandonedLinks& abandoned() { return abandoned_; }
 
  private:
+  friend class Link;
+
   Link& add_shared_link(std::size_t slot, std::uint32_t db, resp::Protocol protocol);
 
   Environment& environment_;
   config::Node settings_;
+  Seat seat_;
+  bool down_ = false;
   std::shared_ptr<stats::NodeStats> stats_;
   AbandonedLinks abandoned_;
   Duration backoff_{};
   TimePoint retry_at_{};
   std::string last_failure_;
   std::string version_;
+  std::list<Link*> links_;          // all of them, whoever holds them
+  std::unique_ptr<Link> dead_end_;  // stands in for the shared links while it is down
   std::vector<std::unique_ptr<Link>> shared_;
   std::vector<std::unique_ptr<Link>> spares_;
 };

@@ -9,6 +9,7 @@
 #include <exception>
 #include <optional>
 #include <utility>
+#include <vector>
 
 #include "base/scheduler.h"
 
@@ -106,6 +107,20 @@ class Event {
   std::coroutine_handle<> waiter_;
   bool set_ = false;
 };
+
+// Runs tasks side by side, and gives their results in order.
+template <typename T>
+Task<std::vector<T>> all(Scheduler& scheduler, std::vector<Task<T>> tasks) {
+  Event ended(scheduler);
+  Job one_ended(scheduler, [&ended] { ended.set(); });
+  for (Task<T>& task : tasks) task.start(one_ended);
+  std::vector<T> results;
+  for (Task<T>& task : tasks) {
+    while (!task.done()) co_await ended.wait();
+    results.push_back(task.take());
+  }
+  co_return results;
+}
 
 inline Task<Done> sleep_for(Scheduler& scheduler, Duration delay) {
   Event event(scheduler);

@@ -87,6 +87,8 @@ struct Coordination {
   Kind kind = Kind::kNodes;
   std::vector<std::string> etcd;  // URLs
   std::string prefix = "/ringside/main";
+
+  bool operator==(const Coordination&) const = default;
 };
 
 struct Limits {
@@ -113,6 +115,7 @@ struct Config {
 
   RingSpec ring;
   std::vector<Node> nodes;  // in the order of ring.members
+  Node backend;             // the login and TLS for a node that the file does not list
   std::uint32_t copies = 1;
   Acks acks = Acks::kAll;
   ReadFrom read_from = ReadFrom::kOwner;

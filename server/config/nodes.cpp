@@ -163,6 +163,7 @@ void read_nodes(const Setting& setting, const std::optional<Setting>& backend, C
     setting.fail(fmt::format("{} nodes are too many; list at most {}", items.size(), kMaxNodes));
   }
   const Node defaults = backend ? read_backend(*backend) : Node{};
+  config.backend = defaults;
   std::vector<Entry> entries;
   for (const Setting& item : items) entries.push_back(read_node(item, defaults));
   refuse_duplicates(entries, config);

@@ -11,6 +11,10 @@ std::vector<std::string> restart_needed(const Config& running, const Config& nex
   if (running.workers != next.workers) names.emplace_back("workers");
   if (running.pool != next.pool) names.emplace_back("pool");
   if (running.tls.has_value() != next.tls.has_value()) names.emplace_back("tls");
+  const auto plain = [](const Config& config) {
+    return config.coordination.kind == Coordination::Kind::kNone;
+  };
+  if (plain(running) != plain(next)) names.emplace_back("coordination: none");
   return names;
 }
 

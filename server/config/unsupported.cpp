@@ -17,9 +17,6 @@ std::vector<std::string> unsupported(const Config& config) {
   if (config.coordination.kind == Coordination::Kind::kEtcd) {
     messages.emplace_back("coordination.etcd: this version cannot use etcd; remove the setting");
   }
-  if (config.health.on_restart == OnRestart::kPurge) {
-    messages.emplace_back("health.on_restart: this version never purges a node; set it to keep");
-  }
   return messages;
 }
 

@@ -7,72 +7,123 @@
 #include "routing/functions.h"
 
 namespace ringside::failover {
+namespace {
 
-Prober::Prober(routing::Router& router, routing::ScriptCache& scripts, HealthBoard& board)
+bool is_running(const Task<Done>& task) { return task && !task.done(); }
+
+}  // namespace
+
+Prober::Prober(routing::Router& router, routing::ScriptCache& scripts, HealthBoard& board,
+               std::function<void()> changed)
     : router_(router),
       scripts_(scripts),
       board_(board),
-      timer_(router.scheduler(), [this] { start_round(); }),
-      publish_job_(router.scheduler(), [this] { publish(); }) {
-  refresh();
+      changed_(std::move(changed)),
+      timer_(router.scheduler(), [this] { start_probes(false); }),
+      follow_job_(router.scheduler(), [this] { start_probes(true); }),
+      publish_job_(router.scheduler(), [this] { publish(); }) {}
+
+std::uint32_t Prober::failures(const config::Node& node) const {
+  const auto found = health_.find(health_key(node));
+  return found == health_.end() ? 0 : found->second.failures;
 }
 
-void Prober::start_round() {
+std::uint32_t Prober::successes(const config::Node& node) const {
+  const auto found = health_.find(health_key(node));
+  return found == health_.end() ? 0 : found->second.successes;
+}
+
+bool Prober::is_down(const config::Node& node) const {
+  const auto found = health_.find(health_key(node));
+  return found != health_.end() && found->second.down;
+}
+
+void Prober::start_probes(bool new_only) {
   const std::vector<backend::NodePtr>& nodes = router_.nodes();
-  const auto finished = [](const Probe& probe) { return !probe.running || probe.running.done(); };
+  const TimePoint now = router_.scheduler().now();
+  const Duration interval = router_.config().health.interval;
+  // Silence while this process was not running says nothing about a node.
+  const bool was_paused = now - round_due_ > interval;
   probes_.remove_if([&](const Probe& probe) {
-    return finished(probe) && std::ranges::find(nodes, probe.node) == nodes.end();
+    return !is_running(probe.running) && !is_running(probe.providing) &&
+           std::ranges::find(nodes, probe.node) == nodes.end();
   });
   for (const backend::NodePtr& node : nodes) {
     auto probe = std::ranges::find(probes_, node, &Probe::node);
     if (probe == probes_.end()) {
-      probe = probes_.emplace(probe);
-      probe->node = node;
+      (probe = probes_.emplace(probe))->node = node;
+    } else if (new_only) {
+      continue;
     }
-    if (!finished(*probe)) continue;
-    probe->running = run(*probe);
-    probe->running.start(publish_job_);
+    if (!is_running(probe->running)) {
+      probe->running = run(*probe);
+      probe->running.start(publish_job_);
+    } else if (!was_paused) {
+      probe->counted = true;
+      count_failure(*probe, "it does not answer");
+    }
   }
   publish_job_.schedule();
-  timer_.after(router_.config().health.interval);
+  if (!new_only || !timer_.armed() || round_due_ > now + interval)
+    timer_.at(round_due_ = now + interval);
+}
+
+void Prober::count_failure(Probe& probe, std::string_view cause) {
+  Health& health = health_[health_key(probe.node->settings())];
+  health.successes = 0;
+  if (++health.failures < router_.config().health.failures || health.down) return;
+  log::warn("node \"{}\" is down: {}", probe.node->name(), cause);
+  health.down = has_changed_ = true;
+  // Nothing on this thread should wait for it any longer.
+  probe.node->drop_links();
 }
 
 void Prober::publish() {
   HealthBoard::Entries entries;
-  const std::vector<backend::NodePtr>& nodes = router_.nodes();
-  for (const Probe& probe : probes_) {
-    if (std::ranges::find(nodes, probe.node) != nodes.end()) {
-      entries[probe.node->name()] = probe.health;
-    }
+  for (const config::Node& node : router_.topology().nodes) {
+    const Health& health = health_[health_key(node)];
+    entries[health_key(node)] = {health.seen && !health.down, health.version};
   }
+  std::erase_if(health_, [&](const auto& entry) { return !entries.contains(entry.first); });
   board_.publish(std::move(entries));
+  if (std::exchange(has_changed_, false)) changed_();
 }
 
 Task<Done> Prober::run(Probe& probe) {
   backend::Link& link = probe.node->shared_link(0, resp::Protocol::kResp2);
   backend::Batch batch(router_.scheduler());
+  probe.counted = false;
+  // PING alone is answered even while the node loads its data.
   batch.call(link, {"PING"});
+  batch.call(link, {"DBSIZE"});
   co_await batch.wait();
-
-  if (batch[0].is_error() && !batch[0].is_error("NOPERM") && !batch[0].is_error("MISCONF")) {
-    if (++probe.failures >= router_.config().health.failures && probe.health.up) {
-      log::warn("node \"{}\" is down: {}", probe.node->name(), batch[0].text());
-      probe.health.up = false;
+  for (const resp::Value reply : batch.replies()) {
+    if (!backend::is_link_error(reply.bytes()) && !reply.is_error("LOADING") &&
+        !reply.is_error("BUSY") && !reply.is_error("MASTERDOWN")) {
+      continue;
     }
+    if (!probe.counted) count_failure(probe, reply.text());
     co_return Done{};
   }
-  if (!probe.health.up) log::info("node \"{}\" is up", probe.node->name());
-  probe.failures = 0;
-  probe.health = {true, link.identity().version};
-  publish_job_.schedule();
 
-  if (probe.run_id != link.identity().run_id) {
-    if (!probe.run_id.empty()) log::warn("node \"{}\" has restarted", probe.node->name());
-    probe.run_id = link.identity().run_id;
-    if (router_.config().coordination.kind != config::Coordination::Kind::kNone) {
-      scripts_.load_all(link);
-      co_await routing::copy_missing_libraries(router_, probe.node);
-    }
+  Health& health = health_[health_key(probe.node->settings())];
+  if (!health.seen || health.down) log::info("node \"{}\" is up", probe.node->name());
+  const bool was_away = std::exchange(health.down, false);
+  has_changed_ = has_changed_ || was_away;
+  health.seen = true;
+  health.failures = 0;
+  ++health.successes;
+  health.version = link.identity().version;
+  const bool restarted = health.run_id != link.identity().run_id;
+  if (restarted && !health.run_id.empty())
+    log::warn("node \"{}\" has restarted", probe.node->name());
+  health.run_id = link.identity().run_id;
+
+  const bool may_write = router_.config().coordination.kind != config::Coordination::Kind::kNone;
+  if ((restarted || was_away) && may_write && !is_running(probe.providing)) {
+    scripts_.load_all(link);
+    probe.providing = routing::copy_missing_libraries(router_, probe.node);
+    probe.providing.start(publish_job_);
   }
   co_return Done{};
 }

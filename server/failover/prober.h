@@ -1,10 +1,11 @@
-// Asks every node, at each health interval, whether it is there, and publishes what it learns. A
-// node that is new, or has restarted, is given the pool's scripts and functions. It runs on the
-// control thread, so no client's request is spent on a probe.
+// Asks every node, at each health interval, whether it is there. An error such as LOADING counts as
+// a failure, and so does each interval that passes without an answer. A node that is new, or has
+// restarted, is given the pool's scripts and functions. It runs on the control thread, so no
+// client's request is spent on a probe.
 #pragma once
 
+#include <functional>
 #include <list>
-#include <map>
 #include <string>
 
 #include "base/task.h"
@@ -16,29 +17,51 @@ namespace ringside::failover {
 
 class Prober {
  public:
-  Prober(routing::Router& router, routing::ScriptCache& scripts, HealthBoard& board);
+  // `changed` is called when a node goes down or comes back.
+  Prober(routing::Router& router, routing::ScriptCache& scripts, HealthBoard& board,
+         std::function<void()> changed);
 
-  // Probes now; call it when the nodes have changed.
-  void refresh() { timer_.after({}); }
+  // Probes at once the nodes that the router has gained.
+  void follow_nodes() { follow_job_.schedule(); }
+
+  // In a row, up to now.
+  [[nodiscard]] std::uint32_t failures(const config::Node& node) const;
+  [[nodiscard]] std::uint32_t successes(const config::Node& node) const;
+
+  [[nodiscard]] bool is_failing(const config::Node& node) const { return failures(node) > 0; }
+  [[nodiscard]] bool is_down(const config::Node& node) const;
 
  private:
+  struct Health {
+    std::uint32_t failures = 0;
+    std::uint32_t successes = 0;
+    bool down = false;
+    bool seen = false;
+    std::string version;
+    std::string run_id;
+  };
   struct Probe {
     backend::NodePtr node;
-    NodeHealth health;
-    std::string run_id;
-    std::uint32_t failures = 0;
+    bool counted = false;  // its silence has been counted as a failure
     Task<Done> running;
+    Task<Done> providing;
   };
 
-  void start_round();
-  void publish();
+  void start_probes(bool new_only);
   Task<Done> run(Probe& probe);
+  void count_failure(Probe& probe, std::string_view cause);
+  void publish();
 
   routing::Router& router_;
   routing::ScriptCache& scripts_;
   HealthBoard& board_;
+  std::function<void()> changed_;
+  std::map<std::string, Health> health_;  // by health_key()
   std::list<Probe> probes_;
+  TimePoint round_due_;
+  bool has_changed_ = false;
   Timer timer_;
+  Job follow_job_;
   Job publish_job_;
 };
 

@@ -5,6 +5,7 @@
 #include <sys/prctl.h>
 #include <sys/timerfd.h>
 
+#include <algorithm>
 #include <array>
 #include <system_error>
 #include <thread>
@@ -87,22 +88,21 @@ void EventLoop::run() {
     if (count < 0) continue;
     scheduler_.set_now(std::chrono::steady_clock::now());
 
-    bool rung = false;
+    // First, as another worker may have posted something that a client's next request relies on.
+    const auto rang = [this](const epoll_event& event) { return event.data.fd == doorbell_.get(); };
+    if (std::any_of(events.begin(), events.begin() + count, rang)) run_posted();
     revisiting.swap(revisits_);
     for (int i = 0; i < count; ++i) {
       const epoll_event& event = events[static_cast<std::size_t>(i)];
-      if (event.data.fd == doorbell_.get()) {
-        rung = true;
-      } else if (event.data.fd == alarm_.get()) {
+      if (event.data.fd == alarm_.get()) {
         alarm_at_.reset();
-      } else {
+      } else if (!rang(event)) {
         crowd.saw(event.data.fd);
         notify(event.data.fd, event.events);
       }
     }
     for (const int fd : revisiting) notify(fd, EPOLLIN);
     revisiting.clear();
-    if (rung) run_posted();
     scheduler_.run();
     if (crowd.should_nap(scheduler_.now(), count) && revisits_.empty()) {
       std::this_thread::sleep_for(CrowdGauge::kNap);

@@ -210,6 +210,12 @@ NodeIndex Ring::owner_at(std::uint64_t position) const { return look_up(position
   return look_up(key_position(key));
 }
 
+NodeIndex Ring::first_present(std::string_view key, const std::vector<bool>& absent) const {
+  std::size_t point = search(key_position(key));
+  while (absent[point_owners_[point]]) point = (point + 1) % points_.size();
+  return point_owners_[point];
+}
+
 std::vector<NodeIndex> Ring::owners(std::uint32_t db, std::string_view key,
                                     std::uint32_t copies) const {
   if (copies <= 1 || pin(db, key)) return {owner(db, key)};

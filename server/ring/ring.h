@@ -36,6 +36,10 @@ class Ring {
   [[nodiscard]] std::vector<NodeIndex> owners(std::uint32_t db, std::string_view key,
                                               std::uint32_t copies) const;
 
+  // The first member clockwise that is not `absent`; there must be one. Pins play no part.
+  [[nodiscard]] NodeIndex first_present(std::string_view key,
+                                        const std::vector<bool>& absent) const;
+
   [[nodiscard]] std::optional<NodeIndex> pin(std::uint32_t db, std::string_view key) const;
   [[nodiscard]] std::optional<NodeIndex> db_pin(std::uint32_t db) const;
 

@@ -27,7 +27,7 @@ Task<Done> copy_missing_libraries(Router& router, backend::NodePtr target) {
   backend::Link& link = target->shared_link(0, resp::Protocol::kResp2);
   backend::Batch lists(router.scheduler());
   lists.call(link, {"FUNCTION", "LIST"});
-  for (const backend::NodePtr& node : router.nodes()) {
+  for (const backend::NodePtr& node : router.serving()) {
     if (node == target) continue;
     lists.call(node->shared_link(0, resp::Protocol::kResp2), {"FUNCTION", "LIST", "WITHCODE"});
   }

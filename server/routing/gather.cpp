@@ -3,6 +3,7 @@
 #include "backend/batch.h"
 #include "commands/keys.h"
 #include "routing/cross_node.h"
+#include "routing/moving_keys.h"
 #include "routing/placement.h"
 #include "routing/plan.h"
 #include "topology/reserved_names.h"
@@ -78,10 +79,18 @@ Task<std::string> gather(Caller caller, const commands::Command& command, resp::
     }
   }
 
+  if (!patterns.empty()) {
+    std::vector<KeyInDatabase> named;
+    for (const std::string& key : wanted) named.push_back({caller.db, key});
+    const std::string error = co_await bring_over(caller.router, std::move(named));
+    if (!error.empty()) co_return error;
+  }
+
   Dumps dumps;
   backend::Batch payloads(caller.scheduler());
   for (const std::string& key : wanted) {
-    if (!dumps.contains(key)) dumps[key] = payloads.call(caller.link_for(key), {"DUMP", key});
+    if (!dumps.contains(key) && !is_reserved(key))
+      dumps[key] = payloads.call(caller.link_for(key), {"DUMP", key});
   }
   co_await payloads.wait();
   if (auto error = payloads.first_error()) co_return *error;

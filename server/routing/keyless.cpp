@@ -2,21 +2,12 @@
 #include <algorithm>
 
 #include "base/text.h"
+#include "routing/function_commands.h"
 #include "routing/keyspace.h"
 #include "routing/plan.h"
 
 namespace ringside::routing {
 namespace {
-
-// For SCRIPT KILL and FUNCTION DELETE, which need work only where there is something to do.
-std::string any_success(Plan::Replies replies) {
-  const auto nothing_to_do = [](resp::Value reply) {
-    return reply.is_error("NOTBUSY") || reply.is_error("ERR Library not found");
-  };
-  std::vector<resp::Value> rest;
-  std::ranges::remove_copy_if(replies, std::back_inserter(rest), nothing_to_do);
-  return rest.empty() ? replies[0].copy() : Plan::agree(rest);
-}
 
 // A script counts as loaded only if every node has it.
 std::string all_have(Plan::Replies replies) {
@@ -53,7 +44,7 @@ std::string blank_secrets(Plan::Replies replies) {
 Plan plan_script(const Caller& caller, ScriptCache& scripts, std::string_view name,
                  const resp::Request& request) {
   if (name == "script|exists") {
-    for (const backend::NodePtr& node : caller.router.nodes()) {
+    for (const backend::NodePtr& node : caller.router.serving()) {
       for (const std::string_view sha : request.args.subspan(2)) {
         scripts.load_one(node->shared_link(caller.db, caller.protocol), sha);
       }
@@ -79,21 +70,34 @@ Plan plan_script(const Caller& caller, ScriptCache& scripts, std::string_view na
 Plan plan_keyless(const Caller& caller, ScriptCache& scripts, const commands::Command& command,
                   const resp::Request& request) {
   const std::string_view name = command.name;
+  if (name.starts_with("function|")) return plan_function(caller, command, request);
   if (command.route == commands::Route::kHome) {
     Plan plan = Plan::forward(caller.home(), request.bytes);
     if (name == "config|get") plan.merge = blank_secrets;
+    if (name == "pubsub|channels") plan.merge = join_names;
     return plan;
   }
-  if (name == "scan") return plan_scan(caller, request);
+  if (name == "scan") return plan_scan(caller, request.args);
+  if (name.starts_with("flush")) return plan_flush(caller, request);
   if (name == "keys") return plan_keys(caller, request);
   if (name == "dbsize") return plan_dbsize(caller, request);
   if (name == "randomkey") return plan_randomkey(caller, request);
   if (name == "swapdb") return plan_swapdb(caller, request);
-  if (name.ends_with("|kill") || name == "function|delete") {
-    return Plan::on_every_node(caller, request.bytes, any_success);
+  if (name == "script|kill") return Plan::on_every_node(caller, request.bytes, Plan::any_success);
+  return plan_script(caller, scripts, name, request);
+}
+
+Task<std::string> run_keyless(Caller caller, ScriptCache& scripts, const commands::Command& command,
+                              resp::Request request) {
+  const std::string_view name = command.name;
+  if (name == "scan") return scan(caller, request.args);
+  if (name == "function|flush") return flush_functions(caller, request.args);
+  if (name == "function|restore") return restore_functions(caller, request.args);
+  if (caller.router.topology().previous) {
+    if (name == "keys") return keys_while_moving(caller, request);
+    if (name.starts_with("flush")) return flush_while_moving(caller, request);
   }
-  if (name.starts_with("script|")) return plan_script(caller, scripts, name, request);
-  return Plan::on_every_node(caller, request.bytes, Plan::agree);
+  return run(caller, plan_keyless(caller, scripts, command, request));
 }
 
 }  // namespace ringside::routing

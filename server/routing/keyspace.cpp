@@ -1,13 +1,33 @@
 #include "routing/keyspace.h"
 
+#include <algorithm>
 #include <charconv>
+#include <set>
 
 #include "base/text.h"
+#include "topology/reserved_names.h"
 
 namespace ringside::routing {
 namespace {
 
-constexpr unsigned kNodeBits = 11;
+struct Cursor {
+  static constexpr unsigned kNodeBits = 11;
+  static constexpr unsigned kArrangementBits = 7;
+  static constexpr unsigned kOwnBits = kNodeBits + 1 + kArrangementBits;
+
+  std::uint64_t inner = 0;
+  std::uint64_t arrangement = 0;
+  std::uint64_t pass = 0;
+  std::uint64_t node = 0;
+
+  static Cursor unpack(std::uint64_t bits) {
+    return {bits >> kOwnBits, (bits >> (kNodeBits + 1)) % (1U << kArrangementBits),
+            (bits >> kNodeBits) % 2, bits % (1U << kNodeBits)};
+  }
+  [[nodiscard]] std::uint64_t pack() const {
+    return inner << kOwnBits | arrangement << (kNodeBits + 1) | pass << kNodeBits | node;
+  }
+};
 
 std::optional<std::uint64_t> parse_cursor(std::string_view text) {
   std::uint64_t cursor = 0;
@@ -16,59 +36,127 @@ std::optional<std::uint64_t> parse_cursor(std::string_view text) {
   return cursor;
 }
 
-std::string join_keys(Plan::Replies lists) {
-  std::size_t count = 0;
-  std::string keys;
-  for (const resp::Value list : lists) {
-    for (std::string_view rest = list.body(); !rest.empty(); ++count) {
-      keys += resp::Value::take(rest).bytes();
-    }
-  }
-  return resp::array(count) + keys;
+// Without a record, proxies share no epoch; the ring itself then tells arrangements apart.
+std::uint64_t arrangement_of(const Topology& topology) {
+  const std::uint64_t number = topology.pool_id.empty()
+                                   ? topology.ring().points().size() / 7 + topology.nodes.size()
+                                   : topology.link_epoch * 2 + (topology.previous ? 1 : 0);
+  return number % (1U << Cursor::kArrangementBits);
 }
 
 }  // namespace
 
-Plan plan_dbsize(const Caller& caller, const resp::Request& request) {
-  return Plan::on_every_node(caller, request.bytes, [](Plan::Replies replies) {
-    if (const resp::Value* error = Plan::first_error(replies)) return error->copy();
-    std::int64_t sum = 0;
-    for (const resp::Value reply : replies) sum += reply.integer();
-    return resp::integer(sum);
-  });
-}
-
-Plan plan_keys(const Caller& caller, const resp::Request& request) {
-  return Plan::on_every_node(caller, request.bytes, [](Plan::Replies replies) {
-    const resp::Value* error = Plan::first_error(replies);
-    return error != nullptr ? error->copy() : join_keys(replies);
-  });
-}
-
-Plan plan_randomkey(const Caller& caller, const resp::Request& request) {
-  Plan plan;
-  for (const backend::NodePtr& node : caller.router.nodes()) {
-    plan.parts.push_back({node, resp::command({"DBSIZE"})});
-    plan.parts.push_back({node, std::string(request.bytes)});
-  }
-  // Each node is chosen in proportion to its keys.
-  plan.merge = [&router = caller.router](Plan::Replies replies) {
-    resp::Value chosen;
-    std::uint64_t seen = 0;
-    for (std::size_t i = 0; i < replies.size(); i += 2) {
-      const auto keys = static_cast<std::uint64_t>(replies[i].integer());
-      if (keys == 0 || replies[i + 1].is_null() || replies[i + 1].is_error()) continue;
-      seen += keys;
-      if (router.random() % seen < keys) chosen = replies[i + 1];
+std::string join_names(Plan::Replies lists) {
+  if (const resp::Value* error = Plan::first_error(lists)) return error->copy();
+  std::size_t count = 0;
+  std::string names;
+  for (const resp::Value list : lists) {
+    for (std::string_view rest = list.body(); !rest.empty();) {
+      const resp::Value name = resp::Value::take(rest);
+      if (is_reserved(name.text())) continue;
+      names += name.bytes();
+      ++count;
     }
-    return seen > 0 ? chosen.copy() : Plan::agree(replies.subspan(1));
+  }
+  return resp::array(count) + names;
+}
+
+Plan plan_dbsize(const Caller& caller, const resp::Request& request) {
+  Plan plan;
+  for (const backend::NodePtr& node : caller.router.serving()) {
+    plan.parts.push_back({node, std::string(request.bytes)});
+    plan.parts.push_back({node, resp::command({"EXISTS", kStampKey, kClaimsKey, kHintsKey})});
+  }
+  plan.merge = [](Plan::Replies replies) {
+    std::int64_t sum = 0;
+    for (std::size_t i = 0; i < replies.size(); i += 2) {
+      if (replies[i].is_error()) return replies[i].copy();
+      sum += std::max<std::int64_t>(replies[i].integer() - replies[i + 1].integer(), 0);
+    }
+    return resp::integer(sum);
   };
   return plan;
 }
 
+Plan plan_keys(const Caller& caller, const resp::Request& request) {
+  return Plan::on_every_node(caller, request.bytes, join_names);
+}
+
+Task<std::string> keys_while_moving(Caller caller, resp::Request request) {
+  std::set<std::string> names;
+  for (int pass = 0; pass < 2; ++pass) {
+    Plan plan = plan_keys(caller, request);
+    const std::string reply = co_await run(caller, std::move(plan));
+    if (resp::Value(reply).is_error()) co_return reply;
+    for (const resp::Value name : resp::Value(reply).elements()) names.insert(name.copy());
+  }
+  std::string reply = resp::array(names.size());
+  for (const std::string& name : names) reply += name;
+  co_return reply;
+}
+
+Plan plan_randomkey(const Caller& caller, const resp::Request& request) {
+  constexpr std::size_t kDraws = 4;  // one may be a reserved key
+  Plan plan;
+  for (const backend::NodePtr& node : caller.router.serving()) {
+    plan.parts.push_back({node, resp::command({"DBSIZE"})});
+    plan.parts.insert(plan.parts.end(), kDraws, {node, std::string(request.bytes)});
+  }
+  // Each node is chosen in proportion to its keys.
+  plan.merge = [&router = caller.router,
+                none = resp::null(caller.protocol)](Plan::Replies replies) {
+    const resp::Value* error = Plan::first_error(replies);
+    std::string chosen = error != nullptr ? error->copy() : none;
+    std::uint64_t seen = 0;
+    for (; !replies.empty(); replies = replies.subspan(1 + kDraws)) {
+      const auto keys = static_cast<std::uint64_t>(replies[0].integer());
+      const Plan::Replies draws = replies.subspan(1, kDraws);
+      const auto draw = std::ranges::find_if(draws, [](resp::Value key) {
+        return !key.is_null() && !key.is_error() && !is_reserved(key.text());
+      });
+      if (keys == 0 || draw == draws.end()) continue;
+      seen += keys;
+      if (router.random() % seen < keys) chosen = draw->copy();
+    }
+    return chosen;
+  };
+  return plan;
+}
+
+Plan plan_flush(const Caller& caller, const resp::Request& request) {
+  Plan plan = Plan::on_every_node(caller, request.bytes, Plan::agree);
+  // An ejected node is purged when it returns, but not of its pinned keys.
+  const Topology& topology = caller.router.topology();
+  for (NodeIndex node = 0; node < topology.current.node_of.size(); ++node) {
+    const bool has_pins = std::ranges::any_of(topology.ring().spec().pins, [&](const Pin& pin) {
+      return pin.node == topology.nodes[node].name &&
+             (!pin.db || pin.db == caller.db || is_word(request.args[0], "flushall"));
+    });
+    if (topology.status[node].ejected && has_pins) {
+      plan.parts.push_back({caller.router.node(node), std::string(request.bytes)});
+    }
+  }
+  return plan;
+}
+
+Task<std::string> flush_while_moving(Caller caller, resp::Request request) {
+  // The second round catches a key that left a node before its flush and reached another after.
+  std::string reply(resp::kOk);
+  for (int round = 0; round < 2 && reply == resp::kOk; ++round) {
+    Plan plan = plan_flush(caller, request);
+    reply = co_await run(caller, std::move(plan));
+  }
+  co_return reply;
+}
+
 Plan plan_swapdb(const Caller& caller, const resp::Request& request) {
+  const Topology& topology = caller.router.topology();
+  if (topology.phase != Phase::kStable || topology.any_ejected()) {
+    return Plan::answer(
+        resp::error("ERR ringside: SWAPDB is refused while keys are moving or a node is ejected"));
+  }
   const auto pin_of = [&](std::string_view db) {
-    return caller.router.ring().db_pin(static_cast<std::uint32_t>(parse_integer(db).value_or(-1)));
+    return topology.ring().db_pin(static_cast<std::uint32_t>(parse_integer(db).value_or(-1)));
   };
   if (pin_of(request.args[1]) != pin_of(request.args[2])) {
     return Plan::answer(
@@ -77,24 +165,56 @@ Plan plan_swapdb(const Caller& caller, const resp::Request& request) {
   return Plan::on_every_node(caller, request.bytes, Plan::agree);
 }
 
-Plan plan_scan(const Caller& caller, const resp::Request& request) {
-  const std::optional<std::uint64_t> cursor = parse_cursor(request.args[1]);
-  if (!cursor) return Plan::answer(resp::error("ERR invalid cursor"));
-  const std::size_t nodes = caller.router.nodes().size();
-  const std::size_t node = std::min<std::size_t>(*cursor % (1U << kNodeBits), nodes - 1);
+Plan plan_scan(const Caller& caller, resp::Args args) {
+  const std::optional<std::uint64_t> bits = parse_cursor(args[1]);
+  if (!bits) return Plan::answer(resp::error("ERR invalid cursor"));
+  const Topology& topology = caller.router.topology();
+  const std::size_t nodes = caller.router.serving().size();
+  Cursor cursor = Cursor::unpack(*bits);
+  if (cursor.arrangement != arrangement_of(topology) || cursor.node >= nodes) {
+    cursor = {0, arrangement_of(topology), 0, 0};
+  }
 
-  const std::string node_cursor = std::to_string(*cursor >> kNodeBits);
-  std::vector<std::string_view> args(request.args.begin(), request.args.end());
-  args[1] = node_cursor;
-  Plan plan = Plan::forward(caller.router.nodes()[node], resp::command(args));
-  plan.merge = [node, nodes](Plan::Replies replies) {
+  const std::string inner = std::to_string(cursor.inner);
+  std::vector<std::string_view> rewritten(args.begin(), args.end());
+  rewritten[1] = inner;
+  Plan plan = Plan::forward(caller.router.serving()[cursor.node], resp::command(rewritten));
+  plan.merge = [cursor, nodes, passes = topology.previous ? 2U : 1U](Plan::Replies replies) {
     if (replies[0].is_error()) return replies[0].copy();
-    const std::uint64_t inner = parse_cursor(replies[0][0].text()).value_or(0);
-    const std::uint64_t next = inner != 0 ? inner << kNodeBits | node : (node + 1) % nodes;
+    Cursor next = cursor;
+    next.inner = parse_cursor(replies[0][0].text()).value_or(0);
+    if (next.inner == 0 && ++next.node == nodes) {
+      next.node = 0;
+      if (++next.pass >= passes) next = {};
+    }
     const resp::Value keys = replies[0][1];
-    return resp::array(2) + resp::bulk(std::to_string(next)) + join_keys({&keys, 1});
+    return resp::array(2) + resp::bulk(std::to_string(next.pack())) + join_names({&keys, 1});
   };
   return plan;
+}
+
+Task<std::string> scan(Caller caller, resp::Args args) {
+  // As on one Redis, a small keyspace comes in one reply.
+  std::vector<std::string_view> next(args.begin(), args.end());
+  std::int64_t wanted = 10;
+  for (std::size_t i = 2; i + 1 < args.size(); i += 2) {
+    if (is_word(args[i], "count")) wanted = parse_integer(args[i + 1]).value_or(0);
+  }
+  std::string cursor;
+  std::string keys;
+  for (std::int64_t found = 0;;) {
+    Plan plan = plan_scan(caller, next);
+    const std::string step = co_await run(caller, std::move(plan));
+    const resp::Value reply(step);
+    if (reply.is_error()) co_return step;
+    next[1] = cursor = reply[0].text();
+    keys += reply[1].body();
+    found += static_cast<std::int64_t>(reply[1].elements().size());
+    if (cursor == "0" || found >= wanted || Cursor::unpack(*parse_cursor(cursor)).inner != 0) {
+      co_return resp::array(2) + resp::bulk(cursor) + resp::array(static_cast<std::size_t>(found)) +
+          keys;
+    }
+  }
 }
 
 }  // namespace ringside::routing

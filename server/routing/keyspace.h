@@ -8,11 +8,22 @@ namespace ringside::routing {
 Plan plan_dbsize(const Caller& caller, const resp::Request& request);
 Plan plan_keys(const Caller& caller, const resp::Request& request);
 Plan plan_randomkey(const Caller& caller, const resp::Request& request);
+Plan plan_flush(const Caller& caller, const resp::Request& request);
 Plan plan_swapdb(const Caller& caller, const resp::Request& request);
 
-// Walks the nodes in order. The cursor holds all the state, so any proxy can continue it:
+// One step of a walk over the nodes in order. The cursor holds all the state, so any proxy can go
+// on with it. While keys move there are two passes, as a key may move behind the first; a cursor
+// from another arrangement of the nodes starts again.
 //
-//   [ the node's own cursor | node index: 11 bits ]
-Plan plan_scan(const Caller& caller, const resp::Request& request);
+//   [ the node's own cursor | arrangement: 7 bits | pass: 1 | node: 11 ]
+Plan plan_scan(const Caller& caller, resp::Args args);
+
+// These need more than one round, so they cannot be part of a transaction.
+Task<std::string> scan(Caller caller, resp::Args args);
+Task<std::string> keys_while_moving(Caller caller, resp::Request request);
+Task<std::string> flush_while_moving(Caller caller, resp::Request request);
+
+// The lists as one, without reserved names.
+std::string join_names(Plan::Replies lists);
 
 }  // namespace ringside::routing

@@ -4,17 +4,20 @@
 
 #include <algorithm>
 
+#include "topology/reserved_names.h"
+
 namespace ringside::routing {
 
-std::optional<NodeIndex> pattern_owner(const Ring& ring, std::uint32_t db,
+std::optional<NodeIndex> pattern_owner(const Router& router, std::uint32_t db,
                                        std::string_view pattern) {
-  if (ring.spec().members.size() == 1) return 0;
+  const Ring& ring = router.ring();
+  if (router.nodes().size() == 1) return 0;
   if (const auto pinned = ring.db_pin(db)) return pinned;
   const std::string_view fixed = pattern.substr(0, pattern.find('*'));
   for (const Pin& pin : ring.spec().pins) {
     if (pin.prefix.size() > fixed.size() && pin.prefix.starts_with(fixed)) return std::nullopt;
   }
-  if (ring.pin(db, fixed) || hash_tag(fixed).size() < fixed.size()) return ring.owner(db, fixed);
+  if (ring.pin(db, fixed) || hash_tag(fixed).size() < fixed.size()) return router.owner(db, fixed);
   return std::nullopt;
 }
 
@@ -22,13 +25,14 @@ void Placement::locate(const Caller& caller, const commands::Command& command, r
   const Router& router = caller.router;
   commands::find_keys(command, args, keys);
   owners.clear();
-  spread = false;
+  spread = reserved = false;
   stray_pattern = 0;
   if (keys.empty()) {
     first = router.ring().db_pin(caller.db).value_or(router.home());
     return;
   }
   for (const std::uint32_t key : keys) {
+    reserved = reserved || is_reserved(args[key]);
     owners.push_back(router.owner(caller.db, args[key]));
     spread |= owners.back() != owners.front();
   }
@@ -41,7 +45,7 @@ void Placement::locate(const Caller& caller, const commands::Command& command, r
     spread = owners[1] != first;
   } else if (command.keys.layout == commands::Keys::Layout::kSort) {
     for (const std::uint32_t pattern : commands::sort_patterns(args)) {
-      if (pattern_owner(router.ring(), caller.db, args[pattern]) != first) {
+      if (pattern_owner(router, caller.db, args[pattern]) != first) {
         stray_pattern = pattern;
         spread = true;
       }

@@ -13,6 +13,7 @@ struct Placement {
   commands::Positions keys;
   std::vector<NodeIndex> owners;    // of each key
   bool spread = false;              // over several nodes
+  bool reserved = false;            // one of them is the proxy's own
   std::uint32_t stray_pattern = 0;  // a SORT pattern that may name keys on other nodes
   // The owner of the first key. With no key: the database's pin, or else the home node.
   NodeIndex first = 0;
@@ -24,7 +25,7 @@ struct Placement {
 };
 
 // The node of every key that a SORT pattern can name, if they are sure to share one.
-std::optional<NodeIndex> pattern_owner(const Ring& ring, std::uint32_t db,
+std::optional<NodeIndex> pattern_owner(const Router& router, std::uint32_t db,
                                        std::string_view pattern);
 
 std::string cross_node_error(std::string_view one_key, std::string_view other_key);

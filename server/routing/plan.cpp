@@ -16,7 +16,7 @@ Plan Plan::forward(backend::NodePtr node, std::string_view request) {
 
 Plan Plan::on_every_node(const Caller& caller, std::string_view request, Merge merge) {
   Plan plan{{}, std::move(merge)};
-  for (const backend::NodePtr& node : caller.router.nodes()) {
+  for (const backend::NodePtr& node : caller.router.serving()) {
     plan.parts.push_back({node, std::string(request)});
   }
   return plan;
@@ -30,6 +30,15 @@ const resp::Value* Plan::first_error(Replies replies) {
 std::string Plan::agree(Replies replies) {
   const resp::Value* error = first_error(replies);
   return (error != nullptr ? *error : replies[0]).copy();
+}
+
+std::string Plan::any_success(Replies replies) {
+  const auto nothing_to_do = [](resp::Value reply) {
+    return reply.is_error("NOTBUSY") || reply.is_error("ERR Library not found");
+  };
+  std::vector<resp::Value> rest;
+  std::ranges::remove_copy_if(replies, std::back_inserter(rest), nothing_to_do);
+  return rest.empty() ? replies[0].copy() : Plan::agree(rest);
 }
 
 Task<std::string> run(Caller caller, Plan plan) {
@@ -49,7 +58,7 @@ Task<std::string> ask(Caller caller, backend::NodePtr node, std::string request)
 Task<std::string> check_database(Caller caller, std::int64_t db) {
   Router& router = caller.router;
   if (db >= 0 && db < router.known_databases) co_return std::string(resp::kOk);
-  const std::vector<backend::NodePtr> nodes = router.nodes();
+  const std::vector<backend::NodePtr> nodes = router.serving();
   backend::Batch batch(caller.scheduler());
   for (const backend::NodePtr& node : nodes) {
     backend::Link& link = node->shared_link(0, resp::Protocol::kResp2);

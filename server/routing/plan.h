@@ -34,12 +34,18 @@ struct Plan {
 
   // The first error, or else the first reply.
   static std::string agree(Replies replies);
+  // For SCRIPT KILL and FUNCTION DELETE, which need work only where there is something to do.
+  static std::string any_success(Replies replies);
   static const resp::Value* first_error(Replies replies);
 };
 
 // For a command whose route is kAllNodes or kHome. The request must outlive the plan.
 Plan plan_keyless(const Caller& caller, ScriptCache& scripts, const commands::Command& command,
                   const resp::Request& request);
+
+// Runs such a command by itself, in as many rounds as it takes.
+Task<std::string> run_keyless(Caller caller, ScriptCache& scripts, const commands::Command& command,
+                              resp::Request request);
 
 Task<std::string> run(Caller caller, Plan plan);
 

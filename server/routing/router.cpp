@@ -1,20 +1,27 @@
 #include "routing/router.h"
 
+#include <fmt/core.h>
+
+#include <algorithm>
 #include <map>
+
+#include "base/text.h"
 
 namespace ringside::routing {
 
 Router::Router(Scheduler& scheduler, Transport& transport, stats::WorkerStats& stats,
-               std::shared_ptr<const Topology> topology)
+               std::shared_ptr<const Topology> topology, bool fenced)
     : environment_{scheduler, transport, stats},
-      retire_timer_(scheduler, [this] { close_retired(); }),
-      random_(static_cast<std::uint64_t>(scheduler.now().time_since_epoch().count())) {
+      fenced_(fenced),
+      retire_timer_(scheduler, [this] { close_retired(); }) {
   adopt(std::move(topology));
+  rename_links();
 }
 
 void Router::adopt(std::shared_ptr<const Topology> topology) {
   topology_ = std::move(topology);
-  ring_ = topology_->ring.get();
+  ring_ = &topology_->ring();
+  any_absent_ = topology_->any_ejected();
   environment_.timeouts = config().timeouts;
 
   // A retired node may come back while its links still carry requests, which must stay in order.
@@ -23,20 +30,63 @@ void Router::adopt(std::shared_ptr<const Topology> topology) {
     for (const backend::NodePtr& node : *list) known.emplace(node->name(), node);
   }
   nodes_.clear();
+  serving_.clear();
   retired_.clear();
-  for (const config::Node& settings : topology_->nodes) {
+  std::optional<NodeIndex> home;
+  for (NodeIndex index = 0; index < topology_->nodes.size(); ++index) {
+    const config::Node& settings = topology_->nodes[index];
+    const NodeStatus& status = topology_->status[index];
+    const backend::Seat seat{topology_->pool_id, status.member, fenced_ && !status.member.empty()};
     auto [found, end] = known.equal_range(settings.name);
-    while (found != end && found->second->settings() != settings) ++found;
+    while (found != end &&
+           (found->second->settings() != settings || found->second->seat() != seat)) {
+      ++found;
+    }
     if (found == end) {
-      nodes_.push_back(std::make_shared<backend::Node>(environment_, settings));
+      nodes_.push_back(std::make_shared<backend::Node>(environment_, settings, seat));
     } else {
       nodes_.push_back(std::move(found->second));
       known.erase(found);
     }
+    if (fenced_) nodes_.back()->set_down(status.down);
+    if (!status.ejected) serving_.push_back(nodes_.back());
+    if (!home && !status.ejected && !status.down) home = index;
   }
+  home_ = home.value_or(0);
   for (auto& [name, node] : known) retired_.push_back(std::move(node));
   if (!retired_.empty()) retire_timer_.after({});
 }
+
+void Router::rename_links(std::string_view suffix) {
+  if (topology_->pool_id.empty()) return;
+  std::string name =
+      fmt::format("ringside:{}:{}:{}", topology_->pool_id, topology_->link_epoch, suffix);
+  if (name == environment_.label.name) return;
+  environment_.label = {std::move(name), topology_->link_epoch};
+  for (const auto* list : {&nodes_, &retired_}) {
+    for (const backend::NodePtr& node : *list) node->rename_links();
+  }
+}
+
+std::optional<std::uint64_t> epoch_in_link_name(std::string_view name, std::string_view pool_id) {
+  const std::string prefix = fmt::format("ringside:{}:", pool_id);
+  if (!name.starts_with(prefix)) return std::nullopt;
+  name.remove_prefix(prefix.size());
+  return parse_integer(name.substr(0, name.find(':')));
+}
+
+void Router::shun_failed_nodes(const Topology& coming, bool drop_links) {
+  for (NodeIndex index = 0; index < nodes_.size(); ++index) {
+    const NodeStatus& now = topology_->status[index];
+    const auto later = std::ranges::find(coming.status, now.member, &NodeStatus::member);
+    const bool gone = later == coming.status.end();
+    if (now.member.empty() || (!gone && !later->down && (!later->ejected || now.ejected))) continue;
+    nodes_[index]->set_down(true);
+    if (drop_links) nodes_[index]->drop_links();
+  }
+}
+
+std::string Router::unique_token() { return fmt::format("{:x}", random()); }
 
 void Router::close_retired() {
   std::erase_if(retired_,

@@ -12,29 +12,43 @@ namespace ringside::routing {
 
 class Router {
  public:
+  // Unless `fenced` is false, links carry traffic only to nodes whose stamps admit them.
   Router(Scheduler& scheduler, Transport& transport, stats::WorkerStats& stats,
-         std::shared_ptr<const Topology> topology);
+         std::shared_ptr<const Topology> topology, bool fenced = true);
 
   // Nodes that stay keep their links. Those of other nodes close once they are idle.
   void adopt(std::shared_ptr<const Topology> topology);
 
+  // Names every link with the topology's epoch, behind the requests that it carries. That tells the
+  // pool that nothing more will be sent under the old one.
+  void rename_links(std::string_view suffix = {});
+
+  // For a topology that cannot be adopted yet: stops sending to the nodes that it has given up on.
+  void shun_failed_nodes(const Topology& coming, bool drop_links);
+
   [[nodiscard]] NodeIndex owner(std::uint32_t db, std::string_view key) const {
-    return ring_->owner(db, key);
+    return any_absent_ ? *topology_->current.owner(db, key) : ring_->owner(db, key);
   }
-  // The node for what has no key.
-  [[nodiscard]] NodeIndex home() const { return 0; }
+  // The node for what has no key: the first by name that is up.
+  [[nodiscard]] NodeIndex home() const { return home_; }
 
   // An index holds only until the next adopt(), so a task keeps the pointer across a wait.
   [[nodiscard]] const backend::NodePtr& node(NodeIndex index) const { return nodes_[index]; }
   [[nodiscard]] const std::vector<backend::NodePtr>& nodes() const { return nodes_; }
+  // Those that are not ejected.
+  [[nodiscard]] const std::vector<backend::NodePtr>& serving() const { return serving_; }
 
   [[nodiscard]] const Ring& ring() const { return *ring_; }
   [[nodiscard]] const Topology& topology() const { return *topology_; }
+  [[nodiscard]] const std::shared_ptr<const Topology>& snapshot() const { return topology_; }
   [[nodiscard]] const config::Config& config() const { return *topology_->config; }
   [[nodiscard]] Scheduler& scheduler() const { return environment_.scheduler; }
   [[nodiscard]] stats::WorkerStats& stats() const { return environment_.stats; }
+  backend::Environment& environment() { return environment_; }
 
+  void seed(std::uint64_t seed) { random_.seed(seed); }
   std::uint64_t random() { return random_(); }
+  std::string unique_token();
 
   // Databases below this are known to exist on the nodes.
   std::uint32_t known_databases = 1;
@@ -43,12 +57,19 @@ class Router {
   void close_retired();
 
   backend::Environment environment_;
+  const bool fenced_;
   std::shared_ptr<const Topology> topology_;
   const Ring* ring_ = nullptr;
+  bool any_absent_ = false;
+  NodeIndex home_ = 0;
   std::vector<backend::NodePtr> nodes_;
+  std::vector<backend::NodePtr> serving_;
   std::vector<backend::NodePtr> retired_;
   Timer retire_timer_;
   std::mt19937_64 random_;
 };
+
+// The epoch in the name of one of this pool's links; nothing for any other client.
+std::optional<std::uint64_t> epoch_in_link_name(std::string_view name, std::string_view pool_id);
 
 }  // namespace ringside::routing

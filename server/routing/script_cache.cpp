@@ -45,7 +45,7 @@ void ScriptCache::prepare(const Caller& caller, backend::Link& link,
   if (command.name.starts_with("evalsha")) return load_one(link, args[1]);
   if (!remember(args[1], caller.router.config().limits.script_cache)) return;
   // Other proxies cannot learn the text, but their clients may use its SHA-1.
-  for (const backend::NodePtr& node : caller.router.nodes()) {
+  for (const backend::NodePtr& node : caller.router.serving()) {
     load(node->shared_link(caller.db, caller.protocol), args[1]);
   }
 }
@@ -64,10 +64,14 @@ bool ScriptCache::remember(std::string_view text, std::size_t limit) {
   return true;
 }
 
-void ScriptCache::load_one(backend::Link& link, std::string_view sha) const {
+std::optional<std::string> ScriptCache::text_of(std::string_view sha) const {
   const std::lock_guard lock(mutex_);
   const auto found = texts_.find(to_lower(sha));
-  if (found != texts_.end()) load(link, found->second);
+  return found == texts_.end() ? std::nullopt : std::optional(found->second);
+}
+
+void ScriptCache::load_one(backend::Link& link, std::string_view sha) const {
+  if (const std::optional<std::string> text = text_of(sha)) load(link, *text);
 }
 
 void ScriptCache::load_all(backend::Link& link) const {

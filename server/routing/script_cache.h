@@ -23,6 +23,7 @@ class ScriptCache {
 
   // Past `limit` bytes, the oldest scripts are forgotten. True if the script was not known.
   bool remember(std::string_view text, std::size_t limit);
+  [[nodiscard]] std::optional<std::string> text_of(std::string_view sha) const;
   void load_one(backend::Link& link, std::string_view sha) const;
   void load_all(backend::Link& link) const;
   void flush();

@@ -71,6 +71,11 @@ std::string log_in(Session& session, std::string_view name, std::string_view pas
   return {};
 }
 
+std::string reserved_key_error(Worker& worker) {
+  return worker.count(stats::Error::kRefused,
+                      resp::error("ERR ringside: names that start with __ringside__ are reserved"));
+}
+
 bool may_touch(const config::User* user, std::string_view key) {
   return user == nullptr || user->key_prefixes.empty() ||
          std::ranges::any_of(user->key_prefixes,

@@ -17,6 +17,8 @@ std::string log_in(Session& session, std::string_view name, std::string_view pas
 std::string check_access(const Session& session, const commands::Command& command, resp::Args args);
 std::string check_served(Worker& worker, const commands::Command& command);
 
+std::string reserved_key_error(Worker& worker);
+
 bool may_touch(const config::User* user, std::string_view key);
 
 // Finds the session's user in new settings. False if that user is gone.

@@ -77,13 +77,11 @@ Task<std::string> handle_blocking(Session& session, const Command& command, resp
   while (true) {
     std::string reply = co_await try_at_once(caller, form);
     if (!resp::Value(reply).is_null()) co_return reply;
-    if (blocked.why == Interruption::kRingChanged) blocked.why = Interruption::kNone;
     const Duration left = for_ever ? Duration() : deadline - caller.scheduler().now();
     if (blocked.why != Interruption::kNone || (!for_ever && left <= Duration())) break;
     if (!ticket) ticket = session.worker.spend(Budget::kBlocked, reply);
     if (!ticket) co_return reply;
 
-    placement.locate(caller, command, request.args);
     if (!placement.spread) {
       const backend::NodePtr node = caller.router.node(placement.first);
       WaitOnNode wait(caller, node);
@@ -97,15 +95,17 @@ Task<std::string> handle_blocking(Session& session, const Command& command, resp
     } else if (std::exchange(armed, true)) {
       co_await change.wait(left, blocked);
     }
-    if (blocked.why > Interruption::kRingChanged) break;
-    placement.locate(caller, command, request.args);
+    if (blocked.why != Interruption::kNone) break;
     if (placement.spread) {
       reply = co_await change.arm(caller, request.args, placement.keys);
       if (!reply.empty()) co_return reply;
     }
-    armed = placement.spread;
   }
 
+  const Duration left = for_ever ? Duration() : deadline - caller.scheduler().now();
+  if (blocked.why == Interruption::kRingChanged && (for_ever || left > Duration())) {
+    co_return session.retry_as(form.waiting_for(left));
+  }
   if (blocked.why == Interruption::kClientLeft) {
     session.quit();
     co_return std::string();
@@ -121,7 +121,7 @@ Task<std::string> handle_wait(Session& session, const Command& /*command*/, resp
   std::string reply;
   const Ticket ticket = session.worker.spend(Budget::kBlocked, reply);
   if (!ticket) co_return reply;
-  const std::vector<backend::NodePtr> nodes = session.worker.router.nodes();
+  const std::vector<backend::NodePtr> nodes = session.worker.router.serving();
   const std::int64_t timeout_ms = parse_integer(request.args[2]).value_or(0);
   const TimePoint started = session.worker.scheduler.now();
   Blocked blocked(session);
@@ -131,7 +131,7 @@ Task<std::string> handle_wait(Session& session, const Command& /*command*/, resp
     const std::string left = timeout_ms <= 0
                                  ? std::string(request.args[2])
                                  : std::to_string(std::max<std::int64_t>(timeout_ms - spent_ms, 1));
-    const bool hurry = session.in_exec || blocked.why > Interruption::kRingChanged;
+    const bool hurry = session.in_exec || blocked.why != Interruption::kNone;
     std::string command = resp::command({"WAIT", hurry ? "0" : request.args[1], left});
     WaitOnNode wait(session.caller, node);
     // WAIT waits for what the node had done when its connection last ran a command.

@@ -7,8 +7,10 @@
 #include "session/access.h"
 #include "session/handlers.h"
 #include "session/multi.h"
+#include "session/passage.h"
 #include "session/subscriber.h"
 #include "session/tracker.h"
+#include "topology/reserved_names.h"
 
 namespace ringside::session {
 namespace {
@@ -49,6 +51,7 @@ void route_by_keys(Session& session, const Command& command, const resp::Request
   const routing::Caller& caller = session.caller;
   routing::Placement& placement = session.worker.placement;
   placement.locate(caller, command, request.args);
+  if (placement.reserved) return session.reply(reserved_key_error(session.worker));
   if (placement.spread) return spread(session, command, request);
 
   const backend::NodePtr& node = caller.router.node(placement.first);
@@ -67,8 +70,13 @@ void route_by_keys(Session& session, const Command& command, const resp::Request
 }
 
 void route(Session& session, const Command& command, const resp::Request& request) {
+  if (!session.worker.at_rest() && !std::exchange(session.past_gate, false) &&
+      !may_pass(session, command, request.args)) {
+    return session.run_alone(handle_at_gate, command, request);
+  }
   const routing::Caller& caller = session.caller;
-  if (command.route == Route::kKeys && command.has_one_key()) {
+  if (command.route == Route::kKeys && command.has_one_key() &&
+      !is_reserved(request.args[command.keys.first])) {
     return forward(session, caller.link_for(request.args[command.keys.first]), command, request);
   }
   if (command.route <= Route::kScript) return route_by_keys(session, command, request);

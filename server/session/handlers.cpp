@@ -2,10 +2,13 @@
 
 #include <map>
 
+#include "base/text.h"
 #include "routing/cross_node.h"
 #include "routing/functions.h"
 #include "session/access.h"
 #include "session/multi.h"
+#include "session/passage.h"
+#include "topology/reserved_names.h"
 
 namespace ringside::session {
 namespace {
@@ -63,24 +66,29 @@ Handler handler_for(const Command& command) {
   return found == kHandlers.end() ? handle_client_self : found->second;
 }
 
+// Hides from a KEYS or SCAN reply what is not this user's.
+static std::string confine(const Session& session, const Command& command, std::string whole) {
+  const config::User* user = session.user;
+  const resp::Value reply(whole);
+  if (user == nullptr || user->key_prefixes.empty() || reply.is_error()) return whole;
+  if (command.name == "keys") return visible_keys(*user, reply);
+  if (command.name != "scan") return whole;
+  return resp::array(2) + reply[0].copy() + visible_keys(*user, reply[1]);
+}
+
 routing::Plan plan_keyless_for(const Session& session, const routing::Caller& caller,
                                const Command& command, const resp::Request& request) {
   routing::Plan plan = plan_keyless(caller, session.worker.process.scripts, command, request);
-  const bool scan = command.name == "scan";
-  if (session.user == nullptr || session.user->key_prefixes.empty()) return plan;
-  if (!scan && command.name != "keys") return plan;
-  plan.merge = [merge = plan.merge, user = *session.user, scan](routing::Plan::Replies replies) {
-    const std::string merged = merge(replies);
-    const resp::Value reply(merged);
-    if (reply.is_error()) return reply.copy();
-    return scan ? resp::array(2) + reply[0].copy() + visible_keys(user, reply[1])
-                : visible_keys(user, reply);
+  plan.merge = [merge = plan.merge, &session, &command](routing::Plan::Replies replies) {
+    return confine(session, command, merge(replies));
   };
   return plan;
 }
 
 Task<std::string> handle_keyless(Session& session, const Command& command, resp::Request request) {
-  return routing::run(session.caller, plan_keyless_for(session, session.caller, command, request));
+  std::string reply = co_await routing::run_keyless(session.caller, session.worker.process.scripts,
+                                                    command, request);
+  co_return confine(session, command, std::move(reply));
 }
 
 Task<std::string> handle_across_nodes(Session& session, const Command& command,
@@ -96,6 +104,7 @@ Task<std::string> handle_first_fcall(Session& session, const Command& command,
   routing::Placement placement;
   placement.locate(session.caller, command, request.args);
   if (placement.spread) co_return session.retry();
+  if (is_reserved(to_lower(request.args[1]))) co_return resp::error("ERR Function not found");
   const backend::NodePtr node = session.worker.router.node(placement.first);
   co_await routing::provide_function(session.caller, node, request.args[1]);
   co_return co_await routing::ask(session.caller, node, std::string(request.bytes));
@@ -120,6 +129,18 @@ Task<std::string> handle_unlisted(Session& session, const Command& command, resp
         "queued, or run by a subscriber or a restricted user");
   }
   if (!error.empty()) co_return spoil_multi(session, command, error);
+  migration::Needs needs;
+  for (const std::string& key : lesson.keys) {
+    if (is_reserved(key)) co_return reserved_key_error(worker);
+    needs.add_key(worker.router.topology(), {session.caller.db, key},
+                  !lesson.command->has(commands::kRead));
+  }
+  if (needs.wait != migration::Needs::Wait::kNo || !worker.has_lease()) {
+    co_return worker.count(stats::Error::kHeld,
+                           resp::error("TRYAGAIN ringside: the ring is changing"));
+  }
+  error = co_await meet_needs(worker, std::move(needs));
+  if (!error.empty()) co_return error;
   const routing::Caller& caller = session.caller;
   const backend::NodePtr node = lesson.keys.empty() ? caller.home() : caller.owner(lesson.keys[0]);
   for (const std::string& key : lesson.keys) {

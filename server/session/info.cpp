@@ -131,7 +131,7 @@ std::string format_report(const Session& session, Sections sections) {
 // The reports of the nodes that answer, oldest version first.
 Task<std::vector<std::string>> collect_reports(Session& session, std::string request) {
   backend::Batch batch(session.worker.scheduler);
-  for (const backend::NodePtr& node : session.worker.router.nodes()) {
+  for (const backend::NodePtr& node : session.worker.router.serving()) {
     batch.send(node->shared_link(0, resp::Protocol::kResp2), request);
   }
   co_await batch.wait();

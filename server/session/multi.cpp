@@ -3,9 +3,11 @@
 #include "base/text.h"
 #include "routing/functions.h"
 #include "routing/transaction.h"
+#include "session/access.h"
 #include "session/handlers.h"
 #include "session/tracker.h"
 #include "session/watch.h"
+#include "topology/reserved_names.h"
 
 namespace ringside::session {
 namespace {
@@ -17,7 +19,8 @@ using routing::Plan;
 // What is not sent to the nodes runs after they have committed. That includes PUBLISH, so that its
 // subscribers find the keys already written.
 bool runs_after_commit(const Command& command) {
-  return command.route > Route::kScript && command.route != Route::kAllNodes;
+  return (command.route > Route::kScript && command.route != Route::kAllNodes) ||
+         command.name == "function|flush" || command.name == "function|restore";
 }
 
 Plan plan_split(const routing::Caller& caller, const Command& command, resp::Args args,
@@ -80,6 +83,13 @@ std::string lay_out(Session& session, const Multi& multi, std::span<const std::u
     if (runs_after_commit(command)) continue;
     caller.db = databases[i];
     placement.locate(caller, command, request.args);
+    const bool calls_stamp =
+        command.name.starts_with("fcall") && is_reserved(to_lower(request.args[1]));
+    if (placement.reserved || calls_stamp) return reserved_key_error(worker);
+    if (command.name.starts_with("flush") && worker.router.topology().previous) {
+      return resp::error(
+          "ERR ringside: while keys are moving, a flush cannot be part of a transaction");
+    }
     if (placement.spread && (one_node || !routing::splits(command.spread))) {
       return placement.refusal(request.args);
     }

@@ -27,6 +27,10 @@ struct Process {
   std::function<void(std::size_t worker, std::function<void(Worker&)> work)> post;
   std::vector<std::unique_ptr<stats::WorkerStats>> stats;  // one per worker
 
+  // Asks the control thread to look at the nodes' stamps now.
+  std::function<void()> doubt;
+  std::uint64_t seed = 0;
+
   routing::ScriptCache scripts;
   HealthBoard health;
   std::atomic<std::uint64_t> next_client_id{1};

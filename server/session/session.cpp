@@ -26,8 +26,10 @@ struct Session::Barrier {
   const commands::Command& command;
   resp::OwnedRequest request;
   TimePoint started;
+  std::uint64_t topology;  // the count of the worker's topologies when it was dispatched
   Task<std::string> task = {};
   bool retry = false;
+  bool past_gate = false;
 };
 
 Session::Session(Worker& worker, std::uint64_t id, std::unique_ptr<Stream> stream,
@@ -130,13 +132,22 @@ void Session::on_reply(std::uint32_t tag, std::string_view reply) {
 void Session::run_alone(Handler handler, const commands::Command& command,
                         const resp::Request& request) {
   worker.stats.in_flight.add();
-  barrier_ = std::make_unique<Barrier>(
-      Barrier{handler, command, resp::OwnedRequest(request), worker.scheduler.now()});
+  barrier_ = std::make_unique<Barrier>(Barrier{handler, command, resp::OwnedRequest(request),
+                                               worker.scheduler.now(), worker.topologies});
 }
 
-std::string Session::retry() {
+std::string Session::retry(bool through_gate) {
   barrier_->retry = true;
+  barrier_->past_gate = through_gate;
+  barrier_->topology = worker.topologies;
   return {};
+}
+
+std::string Session::retry_as(std::string_view request) {
+  resp::Scanned scanned;
+  resp::RequestScanner().scan(request, {request.size(), true}, scanned);
+  barrier_->request = resp::OwnedRequest(scanned.request);
+  return retry();
 }
 
 // Moves the barrier along, if there is one. True once there is none.
@@ -144,17 +155,25 @@ bool Session::pass_barrier() {
   while (barrier_) {
     Task<std::string>& task = barrier_->task;
     if (!task && !closed_) {
-      if (!replies_.empty()) return false;
-      task = barrier_->handler(*this, barrier_->command, barrier_->request.view());
-      task.start(wake_);
+      if (!replies_.empty() || worker.changeover.pending()) return false;
+      // What was decided about it under another topology may no longer hold.
+      barrier_->retry = barrier_->topology != worker.topologies;
+      if (!barrier_->retry) {
+        worker.changeover.enter();
+        task = barrier_->handler(*this, barrier_->command, barrier_->request.view());
+        task.start(wake_);
+      }
     }
     if (task && !task.done()) return false;
+    if (task) worker.changeover.leave();
     const std::string result = task ? task.take() : std::string();
     const std::unique_ptr<Barrier> passed = std::move(barrier_);
     worker.stats.in_flight.subtract();
     if (closed_) break;
     if (passed->retry) {
+      past_gate = passed->past_gate && passed->topology == worker.topologies;
       dispatch_again(*this, passed->request.view());
+      past_gate = false;
     } else {
       worker.stats.duration.observe(worker.scheduler.now() - passed->started);
       if (!muted) replies_.append(result, *stream_);
@@ -215,13 +234,13 @@ bool Session::interrupt(Interruption why) {
   return static_cast<bool>(blocked);
 }
 
-void Session::follow_topology(bool ring_changed) {
+void Session::follow_topology(bool changed_hands, bool changed_nodes) {
   if (!follow_users(*this)) close();
-  if (!ring_changed || closed_) return;
-  interrupt(Interruption::kRingChanged);
-  if (watch) watch->spoil();
-  if (subscriber) subscriber->follow_nodes();
-  if (tracker) tracker->follow_nodes();
+  if (barrier_) wake_.schedule();
+  if (closed_) return;
+  if (watch && changed_hands) watch->spoil();
+  if (subscriber && changed_nodes) subscriber->follow_nodes();
+  if (tracker && (changed_hands || changed_nodes)) tracker->follow_nodes();
 }
 
 void Session::keep_house() {

@@ -39,8 +39,9 @@ class Session final : private StreamHandler, public backend::ReplySink {
 
   void on_reply(std::uint32_t tag, std::string_view reply) override;
 
-  // From a handler: in place of replying, dispatch its request again.
-  std::string retry();
+  // From a handler: in place of replying, dispatch its request again, or another in its place.
+  std::string retry(bool through_gate = false);
+  std::string retry_as(std::string_view request);
 
   // Queues a message behind the replies that are owed.
   void push(std::string_view message);
@@ -49,7 +50,7 @@ class Session final : private StreamHandler, public backend::ReplySink {
   void finish();  // the same, after running what has been received
   void close();
 
-  void follow_topology(bool ring_changed);
+  void follow_topology(bool changed_hands, bool changed_nodes);
   void keep_house();
 
   // Tells a blocked command to stop waiting. False if there is none.
@@ -71,6 +72,7 @@ class Session final : private StreamHandler, public backend::ReplySink {
   enum class Replies : std::uint8_t { kOn, kSkipNext, kOff } replies = Replies::kOn;
   bool no_evict = false;
   bool in_exec = false;
+  bool past_gate = false;  // the request being dispatched has what it needed
   const commands::Command* last_command = nullptr;
   TimePoint last_active;
 

@@ -43,6 +43,7 @@ void Subscriber::Leg::on_push(std::string_view push) {
   const std::string_view type = message[0].text();
   if (!type.ends_with("message")) return;
   const std::size_t at = type == "pmessage" ? 2 : 1;
+  if (is_reserved(message[at].text())) return;
   const auto key = notified_key(message[at].text(), message[at + 1].text());
   if (key && (is_reserved(*key) || !may_touch(subscriber.session_.user, *key))) return;
   subscriber.deliver(push);
@@ -85,9 +86,11 @@ Subscriber::~Subscriber() {
 }
 
 void Subscriber::follow_nodes() {
-  const std::vector<backend::NodePtr>& nodes = session_.worker.router.nodes();
+  const std::vector<backend::NodePtr>& nodes = session_.worker.router.serving();
   for (Leg& leg : legs_) {
     leg.retired = std::ranges::find(nodes, leg.node) == nodes.end();
+    // It misses what is subscribed to meanwhile, and catches up if its node comes back.
+    if (leg.retired) leg.in_step = false;
     if (leg.retired) retire_.after(kRetirementDelay);
   }
   for (const backend::NodePtr& node : nodes) {
@@ -144,7 +147,7 @@ Task<std::string> Subscriber::subscribe(Kind kind, resp::Args names) {
   co_await confirmations();
   holding_ = false;
   const auto home = std::ranges::find(legs_, session_.caller.home(), &Leg::node);
-  if (!home->error.empty()) {
+  if (home != legs_.end() && !home->error.empty()) {
     session_.quit();
     co_return home->error;
   }
@@ -194,7 +197,7 @@ Task<std::string> handle_subscription(Session& session, const commands::Command&
     if (!ticket) co_return reply;
     session.subscriber = std::make_unique<Subscriber>(session, std::move(ticket));
     // Some clients publish, or have others publish, without waiting for their confirmation.
-    for (const backend::NodePtr& node : session.worker.router.nodes()) {
+    for (const backend::NodePtr& node : session.worker.router.serving()) {
       node->keep_warm(0, resp::Protocol::kResp3);
     }
   }

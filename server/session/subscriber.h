@@ -25,6 +25,7 @@ class Subscriber {
   // Subscribes on new nodes, and soon lets go of those that have left.
   void follow_nodes();
 
+  [[nodiscard]] bool settled() const { return unconfirmed_ == 0; }
   [[nodiscard]] std::size_t count(Kind kind) const { return names_[kind].size(); }
   [[nodiscard]] bool empty() const {
     return count(kChannel) + count(kPattern) + count(kShard) == 0;

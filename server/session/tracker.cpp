@@ -105,19 +105,23 @@ Tracker::Leg& Tracker::leg_to(const backend::NodePtr& node) {
 }
 
 void Tracker::tend_legs() {
-  const std::vector<backend::NodePtr>& nodes = session_.worker.router.nodes();
+  const std::vector<backend::NodePtr>& nodes = session_.worker.router.serving();
   legs_.remove_if([&](const Leg& leg) {
     // A task that still holds the node may be about to use the link.
-    return std::ranges::find(nodes, leg.node) == nodes.end() && leg.link->idle() &&
+    return std::ranges::find(nodes, leg.node) == nodes.end() && leg.link->idle() && !leg.used &&
            !session_.in_barrier();
   });
   for (const backend::NodePtr& node : nodes) leg_to(node).advance();
-  if (legs_.size() > nodes.size()) tend_timer_.after(kRetryInterval);
+  const auto obsolete = [&](const Leg& leg) {
+    return !leg.used && std::ranges::find(nodes, leg.node) == nodes.end();
+  };
+  if (std::ranges::any_of(legs_, obsolete)) tend_timer_.after(kRetryInterval);
   progressed_.set();
 }
 
 backend::Link& Tracker::link(const backend::NodePtr& node) {
   Leg& leg = leg_to(node);
+  leg.used = true;
   leg.advance();
   if (leg.state < Leg::kEnabling) leg.missed_reads = true;
   leg.link->select(session_.caller.db);
@@ -133,8 +137,9 @@ void Tracker::next_command() {
 }
 
 void Tracker::follow_nodes() {
+  for (Leg& leg : legs_) leg.used = false;
   invalidate(kEverything);
-  for (const backend::NodePtr& node : session_.worker.router.nodes()) {
+  for (const backend::NodePtr& node : session_.worker.router.serving()) {
     Leg& leg = leg_to(node);
     if (leg.state == Leg::kOff) leg.missed_reads = true;
   }

@@ -55,6 +55,7 @@ class Tracker final : public routing::OwnLinks {
     std::unique_ptr<backend::Link> link;
     std::unique_ptr<backend::Link> listener;
     State state = kOff;
+    bool used = false;  // since the ring last changed; an ejected node still serves its pins
     bool missed_reads = false;  // some went untracked
   };
   enum class Caching : std::uint8_t { kOff, kNext, kNow };

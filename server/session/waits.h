@@ -13,6 +13,8 @@ class Blocked {
  public:
   explicit Blocked(Session& session) : session_(session) {
     if (session.leaving()) why = Interruption::kClientLeft;
+    if (why == Interruption::kNone && session.worker.changeover.pending())
+      why = Interruption::kRingChanged;
     session.blocked = [this](Interruption cause) {
       why = std::max(why, cause);
       if (wake_) wake_();

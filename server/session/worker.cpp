@@ -19,9 +19,23 @@ Worker::Worker(Process& process, std::size_t index, Scheduler& scheduler, Transp
       scheduler(scheduler),
       stats(*process.stats[index]),
       router(scheduler, transport, stats, std::move(topology)),
+      changeover(*this),
       destroy_job_(scheduler, [this] { destroy_released(); }),
       house_timer_(scheduler, [this] { keep_house(); }) {
   note_denied_commands();
+  note_rest();
+  router.seed(process.seed + index);
+  router.environment().on_doubt = process.doubt;
+  router.environment().on_abandoned = [&process](const std::string& name,
+                                                 const backend::Identity& link) {
+    for (std::size_t each = 0; each < process.stats.size(); ++each) {
+      process.post(each, [name, link](Worker& worker) {
+        for (const backend::NodePtr& node : worker.router.nodes()) {
+          if (node->name() == name) node->kill_abandoned(link);
+        }
+      });
+    }
+  };
 }
 
 Worker::~Worker() = default;
@@ -34,14 +48,38 @@ void Worker::accept(std::unique_ptr<Stream> stream, Endpoints endpoints) {
   if (!house_timer_.armed()) house_timer_.after(kHousekeepingInterval);
 }
 
-void Worker::adopt(std::shared_ptr<const Topology> topology) {
+void Worker::adopt(std::shared_ptr<const Topology> topology, bool changes_hands) {
   // Sessions point into the old settings until they have seen the new ones.
-  const Topology old = router.topology();
+  const std::shared_ptr<const Topology> old = router.snapshot();
+  const std::vector<backend::NodePtr> old_nodes = router.serving();
   router.adopt(std::move(topology));
-  note_denied_commands();
-  const bool ring_changed =
-      old.ring != router.topology().ring || old.nodes != router.topology().nodes;
-  for (const auto& [id, session] : sessions_) session->follow_topology(ring_changed);
+  ++topologies;
+  if (old->config != router.topology().config) note_denied_commands();
+  note_rest();
+  const bool changes_nodes = old_nodes != router.serving();
+  for (const auto& [id, session] : sessions_)
+    session->follow_topology(changes_hands, changes_nodes);
+}
+
+void Worker::note_rest() {
+  const Topology& topology = router.topology();
+  at_rest_until_ = topology.needs_lease ? lease_ : TimePoint::max();
+  if (topology.phase != Phase::kStable || topology.any_ejected()) at_rest_until_ = {};
+}
+
+void Worker::extend_lease(TimePoint until) {
+  const bool had_lease = has_lease();
+  lease_ = until;
+  note_rest();
+  if (!had_lease) changeover.wake_waiters();
+}
+
+bool Worker::is_hopeless() const {
+  const Topology& topology = router.topology();
+  if (topology.phase == Phase::kStarting) return !topology.obstacle.empty();
+  const auto down = std::ranges::count_if(
+      topology.status, [](const NodeStatus& node) { return node.down && !node.ejected; });
+  return !has_lease() && static_cast<std::size_t>(down) * 2 > router.serving().size();
 }
 
 void Worker::note_denied_commands() {

@@ -7,10 +7,12 @@
 #include <memory>
 #include <string>
 
+#include "base/safeguards.h"
 #include "base/task.h"
 #include "resp/request_scanner.h"
 #include "routing/learned_commands.h"
 #include "routing/split.h"
+#include "session/changeover.h"
 #include "session/process.h"
 
 namespace ringside::session {
@@ -31,7 +33,20 @@ class Worker {
   ~Worker();
 
   void accept(std::unique_ptr<Stream> stream, Endpoints endpoints);
-  void adopt(std::shared_ptr<const Topology> topology);
+
+  // For `changeover`, which picks the moment.
+  void adopt(std::shared_ptr<const Topology> topology, bool changes_hands);
+
+  // A proxy that is cut off from most nodes could miss an ejection, so it serves only until then.
+  void extend_lease(TimePoint until);
+  [[nodiscard]] bool has_lease() const {
+    return !router.topology().needs_lease || !safeguards.lease || scheduler.now() < lease_;
+  }
+
+  // Whether commands can skip the gate.
+  [[nodiscard]] bool at_rest() const { return scheduler.now() < at_rest_until_; }
+  // Whether the gate is known to stay shut for a while, so that there is no use in waiting.
+  [[nodiscard]] bool is_hopeless() const;
 
   // Answers what clients have sent so far and closes them, then calls `drained`.
   void drain(std::function<void()> drained);
@@ -60,6 +75,8 @@ class Worker {
   routing::Router router;
   routing::SplitPool splits;
   routing::LearnedCommands learned;
+  Changeover changeover;
+  std::uint64_t topologies = 0;  // how many it has adopted
 
   // Scratch space, valid while one request is dispatched.
   resp::Scanned scanned;
@@ -67,12 +84,15 @@ class Worker {
 
  private:
   void note_denied_commands();
+  void note_rest();
   void destroy_released();
   void keep_house();
 
   std::map<std::uint64_t, std::unique_ptr<Session>> sessions_;
   std::vector<std::uint64_t> released_;
   std::bitset<stats::WorkerStats::kMaxCommands> denied_;
+  TimePoint lease_;
+  TimePoint at_rest_until_;
   bool draining_ = false;
   std::function<void()> drained_;
   Job destroy_job_;

@@ -26,10 +26,12 @@ enum class Error {
   kTimeout,
   kUnavailable,
   kLinkLost,
+  kHeld,
+  kMove,
 };
-constexpr std::array<std::string_view, 10> kErrorNames = {
-    "protocol",   "unknown_command", "arity",   "refused",          "auth",
-    "cross_node", "limit",           "timeout", "node_unavailable", "link_lost"};
+constexpr std::array<std::string_view, 12> kErrorNames = {
+    "protocol", "unknown_command",  "arity",     "refused", "auth", "cross_node", "limit",
+    "timeout",  "node_unavailable", "link_lost", "held",    "move"};
 
 class Histogram {
  public:
@@ -77,6 +79,7 @@ class alignas(64) WorkerStats {
   Counter connections;
   Counter connections_accepted;
   Counter blocked_clients;
+  Counter keys_moved;
 
   void count(Error error) { errors[static_cast<std::size_t>(error)].add(); }
 

@@ -5,7 +5,14 @@
 #include <mutex>
 #include <string>
 
+#include "config/config.h"
+
 namespace ringside {
+
+// Two nodes share a name while one replaces the other.
+inline std::string health_key(const config::Node& node) {
+  return node.name + " " + node.address.text();
+}
 
 struct NodeHealth {
   bool up = false;
@@ -14,7 +21,7 @@ struct NodeHealth {
 
 class HealthBoard {
  public:
-  using Entries = std::map<std::string, NodeHealth>;
+  using Entries = std::map<std::string, NodeHealth>;  // by health_key()
 
   void publish(Entries entries) {
     const std::lock_guard lock(mutex_);

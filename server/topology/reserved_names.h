@@ -1,4 +1,4 @@
-// The names of what the proxy itself keeps on the nodes. Clients never see them.
+// The names of what the proxy itself keeps on the nodes. Clients neither see nor change them.
 #pragma once
 
 #include <string_view>
@@ -7,6 +7,16 @@ namespace ringside {
 
 constexpr std::string_view kReservedPrefix = "__ringside__";
 
-constexpr bool is_reserved(std::string_view name) { return name.starts_with(kReservedPrefix); }
+constexpr std::string_view kStampLibrary = "__ringside__";
+constexpr std::string_view kStampFunction = "__ringside__stamp";
+constexpr std::string_view kStampKey = "__ringside__:stamp";      // db 0, on a full node only
+constexpr std::string_view kScratchKey = "__ringside__:watch";    // set and deleted, to trip WATCH
+constexpr std::string_view kClaimsKey = "__ringside__:claims";    // any db, while keys move
+constexpr std::string_view kHintsKey = "__ringside__:hints";      // db 0, while a node is ejected
+constexpr std::string_view kAnnouncements = "__ringside__:news";  // a channel
+
+constexpr bool is_reserved(std::string_view name) {
+  return !name.empty() && name[0] == '_' && name.starts_with(kReservedPrefix);
+}
 
 }  // namespace ringside

@@ -1,13 +1,45 @@
 #include "topology/topology.h"
 
+#include <algorithm>
+#include <numeric>
+
 namespace ringside {
 
-std::shared_ptr<const Topology> make_topology(config::Config config, const Topology* previous) {
-  auto topology = std::make_shared<Topology>();
-  const bool same = previous != nullptr && previous->ring->spec() == config.ring;
-  topology->ring = same ? previous->ring : std::make_shared<const Ring>(config.ring);
-  topology->nodes = config.nodes;
-  topology->config = std::make_shared<const config::Config>(std::move(config));
+std::optional<NodeIndex> Layout::owner(std::uint32_t db, std::string_view key) const {
+  const NodeIndex nominal = ring->owner(db, key);
+  if (!absent[nominal] || ring->pin(db, key)) return node_of[nominal];
+  if (std::ranges::find(absent, false) == absent.end()) return std::nullopt;
+  return node_of[ring->first_present(key, absent)];
+}
+
+bool Topology::any_ejected() const { return std::ranges::any_of(status, &NodeStatus::ejected); }
+
+std::optional<NodeIndex> Topology::source_of(std::uint32_t db, std::string_view key) const {
+  if (!previous) return std::nullopt;
+  const std::optional<NodeIndex> source = previous->owner(db, key);
+  if (!source || source == current.owner(db, key)) return std::nullopt;
+  // A node that has been let go takes even its pinned keys with it.
+  if (*source >= current.node_of.size() && status[*source].ejected) return std::nullopt;
+  return source;
+}
+
+bool Topology::is_grouped(std::uint32_t db, std::string_view key) const {
+  return hash_tag(key).size() < key.size() || ring().pin(db, key) ||
+         (previous && previous->ring->pin(db, key));
+}
+
+Topology plain_topology(std::shared_ptr<const config::Config> config, const Topology* before) {
+  Topology topology;
+  const bool same_ring = before != nullptr && before->ring().spec() == config->ring;
+  topology.current.ring = same_ring ? before->current.ring : std::make_shared<Ring>(config->ring);
+  topology.nodes = config->nodes;
+  topology.status.resize(topology.nodes.size());
+  topology.current.absent.resize(topology.nodes.size());
+  topology.current.node_of.resize(topology.nodes.size());
+  std::iota(topology.current.node_of.begin(), topology.current.node_of.end(), 0);
+  const bool same = same_ring && before->nodes == topology.nodes;
+  topology.epoch = topology.link_epoch = before == nullptr ? 1 : before->epoch + (same ? 0 : 1);
+  topology.config = std::move(config);
   return topology;
 }
 

@@ -1,8 +1,10 @@
-// An immutable snapshot of the settings and the ring in force. It is built off the data path and
-// handed to every worker, which swaps it in between two turns.
+// An immutable snapshot of the settings, the ring in force and the state of its nodes. It is built
+// off the data path and handed to every worker, which swaps it in between two turns.
 #pragma once
 
 #include <memory>
+#include <optional>
+#include <string>
 #include <vector>
 
 #include "config/config.h"
@@ -10,13 +12,65 @@
 
 namespace ringside {
 
-struct Topology {
-  std::shared_ptr<const config::Config> config;
-  std::shared_ptr<const Ring> ring;
-  std::vector<config::Node> nodes;  // by NodeIndex
+// The steps of a change, in order. docs/consistency.md says what each is for.
+enum class Phase : std::uint8_t {
+  kStarting,  // the ring is not known yet
+  kHolding,   // the keys that change hands wait until no link of an older epoch is left
+  kGrouping,  // tagged and pinned keys move; scripts on them wait
+  kMoving,    // the other keys move
+  kStable,
 };
 
-// Reuses the ring of `previous`, which may be null, if no key would move.
-std::shared_ptr<const Topology> make_topology(config::Config config, const Topology* previous);
+// A ring, and where its members are in Topology::nodes.
+struct Layout {
+  std::shared_ptr<const Ring> ring;
+  std::vector<NodeIndex> node_of;  // by the ring's own index
+  std::vector<bool> absent;        // likewise; its unpinned keys fall to the next node clockwise
+
+  // Who would own the key if nobody were absent.
+  [[nodiscard]] NodeIndex nominal_owner(std::uint32_t db, std::string_view key) const {
+    return node_of[ring->owner(db, key)];
+  }
+  // Nothing if every member is absent.
+  [[nodiscard]] std::optional<NodeIndex> owner(std::uint32_t db, std::string_view key) const;
+};
+
+struct NodeStatus {
+  std::string member;    // the ID in its stamp; empty without coordination
+  bool ejected = false;  // by the pool
+  bool down = false;     // as this proxy's probes see it
+  bool in_flux = false;  // it is ejected, taken back or re-pointed by the change being held for
+
+  bool operator==(const NodeStatus&) const = default;
+};
+
+struct Topology {
+  std::shared_ptr<const config::Config> config;
+  std::vector<config::Node> nodes;  // the ring's members in its order, then nodes that are leaving
+  std::vector<NodeStatus> status;   // likewise
+  Layout current;
+  std::optional<Layout> previous;  // while keys move
+
+  Phase phase = Phase::kStable;
+  std::string obstacle;          // why a starting proxy cannot serve, once that is known
+  std::string pool_id;           // empty without coordination
+  std::uint64_t epoch = 0;       // of the record
+  std::uint64_t link_epoch = 0;  // of the last change of hands; links are named with it
+  bool needs_lease = false;
+
+  [[nodiscard]] const Ring& ring() const { return *current.ring; }
+  [[nodiscard]] bool any_ejected() const;
+
+  // The node that may still hold a key whose owner is another. Nothing if the key is not moving.
+  [[nodiscard]] std::optional<NodeIndex> source_of(std::uint32_t db, std::string_view key) const;
+
+  // Whether scripts may reach this key without naming it, along with others: it is tagged or
+  // pinned.
+  [[nodiscard]] bool is_grouped(std::uint32_t db, std::string_view key) const;
+};
+
+// The file's own ring, with no record behind it. It reuses the ring of `before`, which may be null,
+// if no key would move.
+Topology plain_topology(std::shared_ptr<const config::Config> config, const Topology* before);
 
 }  // namespace ringside

@@ -119,8 +119,17 @@ class Proxy(Server):
         self.write(**changes)
         self.hang_up()
         wait_until(lambda: self.reloads("applied") > applied, "the new file is applied")
-        self.wait_for("ringside_ring_nodes", len(self.settings["nodes"]))
-        wait_until(lambda: not self.metrics().total("ringside_rebalance_active"), "keys have moved")
+        self.wait_until_settled()
+
+    def wait_until_settled(self, **patience):
+        """Until its file's ring is in force and every key is on its owner."""
+        def settled():
+            metrics = self.metrics()
+            return (metrics.value("ringside_ring_nodes") == len(self.settings["nodes"])
+                    and not metrics.value("ringside_ring_edit_pending")
+                    and not metrics.value("ringside_rebalance_active"))
+
+        wait_until(settled, "keys have moved", **patience)
 
     def reloads(self, result):
         return self.metrics().total("ringside_config_reloads_total", result=result)

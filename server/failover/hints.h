@@ -1,0 +1,30 @@
+// Hinted handoff. While a node is ejected, each of the others keeps a set of the keys that were
+// written in its place. A marker in the set, put there as the ejection is sealed, proves that the
+// set is whole: eviction, a flush or an overflow removes the marker with the rest.
+#pragma once
+
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "routing/moving_keys.h"
+
+namespace ringside::failover {
+
+extern const std::string_view kHintScript;
+
+// Both give an error, or nothing. After an error the write must not be sent.
+Task<std::string> leave_hints(routing::Router& router, std::vector<routing::KeyInDatabase> keys);
+Task<std::string> spoil_hints(routing::Router& router);
+
+// The command that starts an empty set for the ejection at `epoch`.
+std::string start_hints(std::uint64_t epoch);
+
+// Adds a node's hints to `keys`. False if they are not provably whole.
+struct HintedKey {
+  std::uint32_t db;
+  std::string key;
+};
+Task<bool> read_hints(backend::NodePtr node, std::uint64_t epoch, std::vector<HintedKey>& keys);
+
+}  // namespace ringside::failover

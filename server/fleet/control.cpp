@@ -1,0 +1,280 @@
+#include "fleet/control.h"
+
+#include <algorithm>
+
+#include "base/log.h"
+#include "fleet/purge.h"
+#include "fleet/seal.h"
+
+namespace ringside::fleet {
+namespace {
+
+using std::chrono::milliseconds;
+using std::chrono::seconds;
+
+constexpr Duration kTick = milliseconds(100);
+constexpr Duration kProgressInterval = milliseconds(400);
+constexpr Duration kSweepSilence = seconds(2);  // after which another proxy takes over
+constexpr Duration kFlapMemory = seconds(60);
+constexpr std::uint32_t kPinPatience =
+    20;  // times the usual, before a leaving node's pins are given up
+
+}  // namespace
+
+Control::Control(Host host, std::shared_ptr<const Topology> first)
+    : host_(std::move(host)),
+      wake_(host_.scheduler),
+      changed_(host_.scheduler, [this] { wake_.set(); }),
+      tick_(host_.scheduler, [this] { wake_.set(); }),
+      pool_(host_, std::move(first), changed_),
+      lookout_(pool_, changed_),
+      vote_(pool_, lookout_),
+      editor_(pool_, vote_),
+      jitter_(pool_.router.random() % Duration(milliseconds(200)).count()),
+      progress_timer_(host_.scheduler, [this] { report_progress(); }) {
+  if (!pool_.coordinated()) return;
+  task_ = run();
+  task_.start(changed_);
+}
+
+void Control::reload(std::shared_ptr<const config::Config> config) {
+  editor_.reload(std::move(config));
+  if (sweep_) sweep_->set_rate(pool_.config().rebalance.keys_per_second);
+}
+
+void Control::doubt() {
+  if (pool_.now() - last_doubt_ < milliseconds(10)) return;
+  last_doubt_ = pool_.now();
+  lookout_.look_now();
+}
+
+Task<bool> Control::start() {
+  while (!pool_.record()) {
+    const Objection objection = co_await join_pool(pool_);
+    if (!objection.refusal.empty()) {
+      pool_.set_obstacle(objection.refusal);
+      host_.refuse_to_start(objection.refusal);
+      co_return false;
+    }
+    if (objection.wait.empty()) continue;
+    pool_.set_obstacle(objection.wait);
+    co_await sleep_for(host_.scheduler, kTick);
+  }
+  co_return true;
+}
+
+Task<Done> Control::run() {
+  const bool started = co_await start();
+  std::uint64_t epoch = 0;
+  while (started) {
+    if (std::exchange(epoch, pool_.record()->epoch) != pool_.record()->epoch) {
+      lookout_.look_now();
+      next_proposal_ = {};
+    }
+    vote_.follow_store();
+    co_await step();
+    tend_sweep();
+    pool_.publish_status();
+    tick_.after(kTick);
+    co_await wake_.wait();
+  }
+  co_return Done{};
+}
+
+bool Control::has_waited(Duration for_driver) const {
+  return pool_.record()->driver == pool_.proxy_id ||
+         pool_.now() >= pool_.learned_at + for_driver + jitter_;
+}
+
+Task<Done> Control::tend_stamps() {
+  const Pool::View view = pool_.view();
+  const Record& record = *view.record;
+  std::erase_if(troubles_, [&](const auto& entry) { return record.find(entry.first) == nullptr; });
+  bool behind = false;
+  bool undecided = false;
+  for (std::size_t i = 0; i < view.nodes.size() && pool_.record() == view.record; ++i) {
+    const PoolMember& member = record.members[i];
+    Trouble& trouble = troubles_[member.id()];
+    if (std::exchange(trouble.ejected, member.ejected) != member.ejected && member.ejected) {
+      trouble.ejections =
+          pool_.now() - trouble.ejected_at < kFlapMemory ? trouble.ejections + 1 : 1;
+      trouble.ejected_at = pool_.now();
+    }
+    const Lookout::Sighting* sighting = lookout_.sighting(view.nodes[i]);
+    if (sighting == nullptr || !sighting->seen || pool_.prober.is_down(view.nodes[i]->settings()))
+      continue;
+    if (sighting->valid) {
+      trouble.unusable.clear();
+      behind = behind || (sighting->epoch < record.epoch && !member.ejected);
+      undecided = undecided ||
+                  (sighting->undecided && pool_.now() - *sighting->undecided > kTick + jitter_);
+    } else if (pool_.now() >= trouble.next_try && !(member.leaving && member.ejected)) {
+      const std::string why = co_await readmit(pool_, view, i, sighting->valid_run_id);
+      if (!why.empty() && why != trouble.unusable)
+        log::warn("node \"{}\" cannot be used: {}", member.name, why);
+      if (trouble.unusable.empty()) trouble.unusable_since = pool_.now();
+      trouble.unusable = why;
+      trouble.next_try = pool_.now() + (why.empty() ? milliseconds(20) : 5 * kTick);
+      lookout_.look_now();
+    }
+  }
+  if (behind && pool_.record() == view.record &&
+      pool_.now() >= pool_.learned_at + kTick + jitter_) {
+    co_await vote_.spread(view, view.record);
+    co_await sleep_for(host_.scheduler, milliseconds(10));
+    lookout_.look_now();
+  }
+  if (undecided && pool_.now() >= next_proposal_) {
+    // Whatever was accepted, by however few, must be settled: it keeps those nodes from giving
+    // leases.
+    Record same = record;
+    ++same.epoch;
+    co_await propose(view, std::move(same));
+  }
+  co_return Done{};
+}
+
+MemberIds Control::to_eject(const Pool::View& view) const {
+  const Record& record = *view.record;
+  const config::Health& health = pool_.config().health;
+  MemberIds ids;
+  std::vector<bool> well(view.nodes.size());
+  for (std::size_t i = 0; i < view.nodes.size(); ++i) {
+    const PoolMember& member = record.members[i];
+    const auto trouble = troubles_.find(member.id());
+    const bool unusable =
+        trouble != troubles_.end() && !trouble->second.unusable.empty() &&
+        pool_.now() - trouble->second.unusable_since >= health.interval * health.failures;
+    const bool has_pins = member.leaving && record.previous &&
+                          std::ranges::count(record.previous->pins, member.name, &Pin::node) > 0;
+    const std::uint32_t failures = pool_.prober.failures(view.nodes[i]->settings());
+    well[i] = failures == 0 && !unusable;
+    if (member.ejected || (!unusable && failures < health.failures * (has_pins ? kPinPatience : 1)))
+      continue;
+    if (member.leaving || (record.needs_lease() && ids.empty())) ids.insert(member.id());
+  }
+  // A proxy that has lost its network sees every node fail, and etcd alone would let it act on
+  // that.
+  return record.is_quorum(well) ? ids : MemberIds();
+}
+
+MemberIds Control::to_take_back(const Pool::View& view) const {
+  MemberIds ids;
+  for (std::size_t i = 0; i < view.nodes.size(); ++i) {
+    const PoolMember& member = view.record->members[i];
+    const Lookout::Sighting* sighting = lookout_.sighting(view.nodes[i]);
+    const auto trouble = troubles_.find(member.id());
+    if (!member.ejected) {
+      if (pool_.prober.is_failing(view.nodes[i]->settings())) return {};
+    } else if (sighting != nullptr && sighting->seen && sighting->valid &&
+               trouble != troubles_.end()) {
+      // A node that flaps must stay up twice as long each time.
+      const std::uint32_t needed = 1U << std::min(trouble->second.ejections, 6U);
+      const Duration away = pool_.now() - trouble->second.ejected_at;
+      if (pool_.prober.successes(view.nodes[i]->settings()) >= needed &&
+          away >= pool_.config().health.interval * needed + jitter_) {
+        ids.insert(member.id());
+      }
+    }
+  }
+  return ids;
+}
+
+Task<Done> Control::propose(Pool::View view, Record next, MemberIds excused) {
+  std::string obstacle;
+  if (next.strays && next.change == next.epoch) obstacle = co_await drop_strays(pool_, view, next);
+  if (obstacle.empty())
+    obstacle = co_await vote_.propose(view, std::move(next), std::move(excused));
+  if (pool_.record() != view.record) {
+    failed_proposals_ = 0;
+    co_return Done{};
+  }
+  if (++failed_proposals_ > 3 && obstacle != std::exchange(obstacle_, obstacle)) {
+    log::warn("the ring is frozen: {}", obstacle);
+  }
+  const Duration longest = milliseconds(20) * (1 << std::min(failed_proposals_, 5U));
+  next_proposal_ = pool_.now() + Duration(pool_.router.random() % longest.count());
+  co_return Done{};
+}
+
+Task<Done> Control::step() {
+  co_await tend_stamps();
+  const Pool::View view = pool_.view();
+  const Record& record = *view.record;
+  if (pool_.now() < next_proposal_) co_return Done{};
+
+  // A change that waits for a dead node ends when the operator removes that node.
+  const MemberIds unwanted =
+      record.phase == Phase::kStable ? MemberIds() : editor_.dead_and_unwanted(record);
+  MemberIds ids = to_eject(view);
+  if (ids.empty()) ids = unwanted;
+  if (!ids.empty() && with_ejected(record, ids).voters() > 0) {
+    co_await propose(view, with_ejected(record, ids), unwanted);
+    if (pool_.record() != view.record) co_return Done{};
+  }
+  if (record.phase == Phase::kHolding &&
+      has_waited(std::max(grace_period(pool_.config()), kLease) + kTick)) {
+    const std::string obstacle = co_await seal(pool_, vote_, view);
+    if (obstacle.empty()) {
+      co_await propose(view, advanced(record));
+    } else if (pool_.record() == view.record) {
+      log::debug("the change cannot be sealed yet: {}", obstacle);
+      next_proposal_ = pool_.now() + kTick / 2;
+    }
+  } else if (sweep_ && sweep_->succeeded() && sweep_->epoch() == record.epoch) {
+    co_await propose(view, advanced(record));
+  } else if (record.phase == Phase::kStable && !(ids = to_take_back(view)).empty()) {
+    co_await propose(view, with_returned(record, ids));
+  }
+  if (pool_.record() == view.record) co_await editor_.step();
+  co_return Done{};
+}
+
+void Control::tend_sweep() {
+  const Record& record = *pool_.record();
+  const Lookout::Heard& heard = lookout_.heard;
+  const bool another_sweeps =
+      heard.epoch == record.epoch && pool_.now() - heard.at < kSweepSilence + jitter_;
+  if (sweep_ && (sweep_->epoch() != record.epoch || !sweep_->follows(pool_.router.topology()) ||
+                 (another_sweeps && heard.proxy_id < pool_.proxy_id && !sweep_->ended()))) {
+    sweep_->cancel();
+  }
+  if (sweep_ && sweep_->ended() && !sweep_->succeeded()) sweep_.reset();
+  const bool moving = record.phase == Phase::kGrouping || record.phase == Phase::kMoving;
+  if (moving && !sweep_ && !another_sweeps && has_waited(kSweepSilence)) {
+    sweep_ = std::make_unique<migration::Sweep>(pool_.router, changed_);
+  }
+  if (moving && !progress_timer_.armed()) {
+    next_progress_log_ = pool_.now() + seconds(5);
+    progress_timer_.after(kProgressInterval);
+  }
+}
+
+void Control::report_progress() {
+  const Record& record = *pool_.record();
+  Status& status = pool_.status;
+  const migration::Progress before = std::exchange(status.progress, {});
+  if (record.previous) {
+    progress_timer_.after(kProgressInterval);
+    if (lookout_.heard.epoch == record.epoch) status.progress = lookout_.heard.progress;
+    if (sweep_ && sweep_->epoch() == record.epoch && !sweep_->ended()) {
+      status.progress = sweep_->progress();
+      lookout_.announce_sweep(status.progress);
+    }
+  }
+  const migration::Progress& now = status.progress;
+  const std::uint64_t left = now.total - std::min(now.seen, now.total);
+  if (left == 0 || now.seen > before.seen) {
+    const double rounds =
+        left == 0 ? 0 : static_cast<double>(left) / static_cast<double>(now.seen - before.seen);
+    status.time_left = std::chrono::duration_cast<Duration>(kProgressInterval * rounds);
+  }
+  if (left > 0 && pool_.now() >= next_progress_log_) {
+    next_progress_log_ = pool_.now() + seconds(10);
+    log::info("rebalance: looked at {} of {} keys; about {} s left", now.seen, now.total,
+              status.time_left / seconds(1));
+  }
+  pool_.publish_status();
+}
+
+}  // namespace ringside::fleet

@@ -1,0 +1,67 @@
+// A proxy's control plane. One task does one thing at a time: it readmits restarted nodes, ejects
+// and takes back nodes, drives a change through its phases, and proposes the file. Every proxy runs
+// the same task, and steps in when the one that began a change has gone quiet.
+#pragma once
+
+#include "fleet/editor.h"
+#include "migration/sweep.h"
+
+namespace ringside::fleet {
+
+class Control {
+ public:
+  // `first` is what the workers started with.
+  Control(Host host, std::shared_ptr<const Topology> first);
+
+  void reload(std::shared_ptr<const config::Config> config);
+  void reject_reload(std::string_view why) { editor_.count_rejection(why); }
+
+  // A link has found a stamp that it did not expect.
+  void doubt();
+
+  [[nodiscard]] const std::shared_ptr<const Record>& record() const { return pool_.record(); }
+
+ private:
+  Task<Done> run();
+  Task<bool> start();
+  Task<Done> step();
+  Task<Done> tend_stamps();
+  Task<Done> propose(Pool::View view, Record next, MemberIds excused = {});
+  [[nodiscard]] MemberIds to_eject(const Pool::View& view) const;
+  [[nodiscard]] MemberIds to_take_back(const Pool::View& view) const;
+  [[nodiscard]] bool has_waited(Duration for_driver) const;
+  void tend_sweep();
+  void report_progress();
+
+  Host host_;
+  Event wake_;
+  Job changed_;
+  Timer tick_;
+  Pool pool_;
+  Lookout lookout_;
+  Vote vote_;
+  Editor editor_;
+
+  // By member.
+  struct Trouble {
+    std::string unusable;  // why it cannot be readmitted
+    TimePoint unusable_since;
+    TimePoint next_try;
+    std::uint32_t ejections = 0;  // lately
+    TimePoint ejected_at;
+    bool ejected = false;
+  };
+  std::map<std::string, Trouble> troubles_;
+  Duration jitter_;  // so that a fleet does not act all at once
+  TimePoint next_proposal_;
+  std::uint32_t failed_proposals_ = 0;
+  TimePoint last_doubt_;
+  std::string obstacle_;
+
+  std::unique_ptr<migration::Sweep> sweep_;
+  Timer progress_timer_;
+  TimePoint next_progress_log_;
+  Task<Done> task_;
+};
+
+}  // namespace ringside::fleet

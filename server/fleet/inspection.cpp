@@ -1,0 +1,79 @@
+// What is asked of a server before it is trusted with keys.
+#include <algorithm>
+
+#include "backend/batch.h"
+#include "base/log.h"
+#include "fleet/admission.h"
+#include "topology/reserved_names.h"
+#include "transfer/key_mover.h"
+#include "transfer/key_walk.h"
+
+namespace ringside::fleet {
+
+const Record* Inspection::serves() const {
+  const std::optional<Stamp>& stamp = reading.stamp;
+  const PoolMember* member = stamp ? stamp->record.find(stamp->head.member) : nullptr;
+  return member != nullptr ? &stamp->record : nullptr;
+}
+
+Task<Inspection> inspect(backend::NodePtr node) {
+  Inspection inspection;
+  inspection.node = node;
+  backend::Link& link = node->shared_link(0, resp::Protocol::kResp2);
+  backend::Batch batch(node->environment().scheduler);
+  constexpr std::string_view kNobody = "9223372036854775807";
+  constexpr std::string_view kNeeds[] = {"INFO",     "CLIENT KILL", "CLIENT LIST",
+                                         "FUNCTION", "EVAL",        "keys named __ringside__*"};
+  batch.call(link, {"INFO", "keyspace"});
+  batch.call(link, {"CLIENT", "KILL", "ID", kNobody});
+  batch.call(link, {"CLIENT", "LIST", "ID", kNobody});
+  batch.call(link, {"FUNCTION", "LIST", "LIBRARYNAME", kStampLibrary});
+  batch.call(link, {"SCRIPT", "LOAD", transfer::kClaimScript});
+  batch.call(link, {"EXISTS", kStampKey, kClaimsKey, kHintsKey});
+  inspection.reading = co_await read_stamp(node);
+  co_await batch.wait();
+
+  for (std::size_t i = 0; i < batch.size(); ++i) {
+    if (batch[i].is_error("NOPERM") || batch[i].is_error("ERR unknown") ||
+        batch[i].is_error("ERR Unknown")) {
+      inspection.lacks.append(inspection.lacks.empty() ? "" : ", ").append(kNeeds[i]);
+    } else if (batch[i].is_error() && inspection.reading.error.empty()) {
+      inspection.reading.error = plain_cause(batch[i].bytes());
+    }
+  }
+  if (inspection.lacks.empty() && inspection.reading.error.starts_with("NOPERM"))
+    inspection.lacks = "FCALL_RO";
+  std::uint64_t keys = 0;
+  for (const auto& [db, count] : transfer::parse_keyspace(batch[0].text())) keys += count;
+  inspection.has_keys = keys > static_cast<std::uint64_t>(batch.last().integer());
+  co_return inspection;
+}
+
+Objection check_servers(std::span<const Inspection> inspections) {
+  for (const Inspection& each : inspections) {
+    if (!each.lacks.empty()) {
+      return {"", fmt::format("node \"{}\" refuses {}. Use Redis 7.0 or later with a user that is "
+                              "allowed these, or set `coordination: none` for a plain ring",
+                              each.node->name(), each.lacks)};
+    }
+    const auto twin = std::ranges::find_if(inspections, [&](const Inspection& other) {
+      return other.reading.run_id == each.reading.run_id;
+    });
+    if (!each.reading.run_id.empty() && &*twin != &each) {
+      return {"", fmt::format("nodes \"{}\" and \"{}\" are the same server; list it once",
+                              twin->node->name(), each.node->name())};
+    }
+  }
+  return {};
+}
+
+Stamp fresh_stamp(const Record& record, const PoolMember& member, const std::string& run_id) {
+  Stamp stamp{{}, record, std::nullopt};
+  stamp.head.pool_id = record.pool_id;
+  stamp.head.member = member.id();
+  stamp.head.run_id = run_id;
+  stamp.head.fence = record.fence;
+  return stamp;
+}
+
+}  // namespace ringside::fleet

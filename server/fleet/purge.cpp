@@ -1,0 +1,150 @@
+#include "fleet/purge.h"
+
+#include <algorithm>
+
+#include "base/log.h"
+#include "topology/reserved_names.h"
+#include "transfer/key_walk.h"
+
+namespace ringside::fleet {
+namespace {
+
+constexpr std::size_t kBatch = 2000;
+constexpr std::string_view kNoLongerWanted = "another proxy has done it";
+
+Task<std::string> run_guarded(backend::NodePtr node, std::vector<std::string> commands,
+                              const Guard& guard) {
+  bool wanted = false;
+  const Amend amend = [&](const Reading& reading) {
+    wanted = guard(reading);
+    return wanted ? Amendment{false, commands, {}} : Amendment();
+  };
+  const Reading reading = co_await amend_stamp(node, amend);
+  co_return !reading.error.empty() || wanted ? reading.error : std::string(kNoLongerWanted);
+}
+
+std::vector<std::string> unlink_in(std::uint32_t db, std::vector<std::string_view> keys) {
+  keys.insert(keys.begin(), "UNLINK");
+  return {resp::command({"SELECT", std::to_string(db)}), resp::command(keys),
+          resp::command({"SELECT", "0"})};
+}
+
+using Doomed = std::function<bool(std::uint32_t db, std::string_view key)>;
+
+Task<std::string> drop_where(backend::NodePtr node, Doomed doomed, Guard guard) {
+  transfer::KeyWalk walk(node);
+  while (true) {
+    const bool more = co_await walk.next(kBatch);
+    if (!more) co_return walk.error().empty() ? std::string() : plain_cause(walk.error());
+    std::vector<std::string_view> keys = walk.keys();
+    std::erase_if(keys, [&](std::string_view key) { return !doomed(walk.db(), key); });
+    if (keys.empty()) continue;
+    const std::string error =
+        co_await run_guarded(node, unlink_in(walk.db(), std::move(keys)), guard);
+    if (!error.empty()) co_return error;
+  }
+}
+
+// The member that owns a key under `record`'s ring.
+class Owners {
+ public:
+  explicit Owners(const Record& record) : record_(record) {
+    layout_.ring = std::make_shared<const Ring>(record.ring);
+    for (NodeIndex i = 0; i < record.ring.members.size(); ++i) {
+      layout_.node_of.push_back(i);
+      layout_.absent.push_back(record.members[i].ejected);
+    }
+  }
+  [[nodiscard]] bool owns(const PoolMember& member, std::uint32_t db, std::string_view key) const {
+    const PoolMember& owner = record_.members[*layout_.owner(db, key)];
+    return owner.name == member.name && owner.joined == member.joined;
+  }
+
+ private:
+  const Record& record_;
+  Layout layout_;
+};
+
+}  // namespace
+
+Task<std::string> purge(Pool& pool, backend::NodePtr node, std::shared_ptr<const Record> record,
+                        Guard guard) {
+  // Only the pins matter, so these rings need no more than a point for each node.
+  std::vector<Ring> pinning;
+  for (std::optional<RingSpec> spec : {std::optional(record->ring), record->previous}) {
+    if (!spec || std::ranges::count(spec->pins, node->name(), &Pin::node) == 0) continue;
+    spec->vnodes = 1;
+    pinning.emplace_back(std::move(*spec));
+  }
+  const Doomed unpinned = [&](std::uint32_t db, std::string_view key) {
+    return std::ranges::none_of(pinning, [&](const Ring& ring) {
+      const std::optional<NodeIndex> pin = ring.pin(db, key);
+      return pin && ring.spec().members[*pin].name == node->name();
+    });
+  };
+  // A flush would take a full node's stamp along.
+  backend::Batch batch(pool.host.scheduler);
+  batch.call(node->shared_link(0, resp::Protocol::kResp2), {"EXISTS", kStampKey});
+  co_await batch.wait();
+  std::string error = "not flushed";
+  if (pinning.empty() && batch[0].bytes() == ":0\r\n") {
+    std::vector<std::string> flush(1, resp::command({"FLUSHALL", "ASYNC"}));
+    error = co_await run_guarded(node, std::move(flush), guard);
+  }
+  // FLUSHALL is often forbidden or renamed.
+  if (!error.empty() && error != kNoLongerWanted)
+    error = co_await drop_where(node, unpinned, guard);
+  if (error.empty()) ++pool.status.purges;
+  co_return error;
+}
+
+Task<std::string> drop_keys(backend::NodePtr node, std::vector<failover::HintedKey> keys,
+                            Guard guard) {
+  std::ranges::sort(keys, {}, &failover::HintedKey::db);
+  for (auto next = keys.begin(); next != keys.end();) {
+    const std::uint32_t db = next->db;
+    std::vector<std::string_view> batch;
+    for (; next != keys.end() && next->db == db && batch.size() < kBatch; ++next)
+      batch.push_back(next->key);
+    const std::string error = co_await run_guarded(node, unlink_in(db, std::move(batch)), guard);
+    if (!error.empty()) co_return error;
+  }
+  co_return std::string();
+}
+
+Task<std::string> drop_strays(Pool& pool, Pool::View view, const Record& next) {
+  const Record& record = *view.record;
+  const Owners before(record);
+  const Owners after(next);
+  const std::shared_ptr<const Topology> topology = pool.router.snapshot();
+  const Guard unchanged = [&](const Reading& reading) {
+    return reading.stamp && reading.stamp->head.epoch <= record.epoch;
+  };
+  for (NodeIndex i = 0; i < record.members.size(); ++i) {
+    const PoolMember& member = record.members[i];
+    const PoolMember* later = next.find(member.id());
+    if (member.ejected || later == nullptr || !later->votes()) continue;
+    const Doomed revived = [&](std::uint32_t db, std::string_view key) {
+      return after.owns(member, db, key) && !before.owns(member, db, key) &&
+             topology->source_of(db, key) != i;
+    };
+    const std::string error = co_await drop_where(view.nodes[i], revived, unchanged);
+    if (!error.empty())
+      co_return fmt::format("deleting strays from node \"{}\": {}", member.name, error);
+  }
+  co_return std::string();
+}
+
+Task<bool> holds_strays(backend::NodePtr node, const Ring& ring, NodeIndex index) {
+  transfer::KeyWalk walk(std::move(node));
+  while (true) {
+    const bool more = co_await walk.next(kBatch);
+    if (!more) co_return false;
+    for (const std::string_view key : walk.keys()) {
+      if (ring.owner(walk.db(), key) != index) co_return true;
+    }
+    walk.skip_database();
+  }
+}
+
+}  // namespace ringside::fleet

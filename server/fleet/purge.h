@@ -1,0 +1,28 @@
+// The only places where the proxy deletes keys that it has not just moved. Each batch is guarded by
+// the node's stamp, so a slow proxy cannot delete what was written after another finished the job.
+#pragma once
+
+#include <functional>
+
+#include "failover/hints.h"
+#include "fleet/pool.h"
+
+namespace ringside::fleet {
+
+// Whether the deleting is still wanted. Each task gives an error, or nothing.
+using Guard = std::function<bool(const Reading&)>;
+
+// Deletes every key that `record` does not pin to the node.
+Task<std::string> purge(Pool& pool, backend::NodePtr node, std::shared_ptr<const Record> record,
+                        Guard guard);
+
+Task<std::string> drop_keys(backend::NodePtr node, std::vector<failover::HintedKey> keys,
+                            Guard guard);
+
+// Before a change from `view` to `next`: deletes the strays that it would bring to life.
+Task<std::string> drop_strays(Pool& pool, Pool::View view, const Record& next);
+
+// Looks at a sample of each database for keys that `ring` puts on another node.
+Task<bool> holds_strays(backend::NodePtr node, const Ring& ring, NodeIndex index);
+
+}  // namespace ringside::fleet

@@ -1,0 +1,50 @@
+#include "fleet/record.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+namespace ringside::fleet {
+
+std::string PoolMember::id() const {
+  // Empty braces come first, so that the whole name is hashed whatever it holds.
+  return fmt::format("{}.{:x}", joined, key_position("{}" + name));
+}
+
+Policy Policy::of(const config::Config& config) {
+  Policy policy;
+  policy.eject = config.health.on_failure == config::OnFailure::kEject;
+  if (config.coordination.kind == config::Coordination::Kind::kEtcd) {
+    policy.etcd = config.coordination.etcd;
+    std::ranges::sort(policy.etcd);
+    policy.etcd_prefix = config.coordination.prefix;
+  }
+  return policy;
+}
+
+const PoolMember* Record::find(std::string_view id) const {
+  const auto found = std::ranges::find(members, id, &PoolMember::id);
+  return found == members.end() ? nullptr : &*found;
+}
+
+const PoolMember* Record::in_ring(std::string_view name) const {
+  const auto found = std::ranges::find(members, name, &PoolMember::name);
+  return found == members.end() || found->leaving ? nullptr : &*found;
+}
+
+std::size_t Record::voters() const {
+  return static_cast<std::size_t>(std::ranges::count_if(members, &PoolMember::votes));
+}
+
+bool Record::is_quorum(const std::vector<bool>& by_member) const {
+  std::size_t halves = 0;
+  bool first = true;
+  for (std::size_t i = 0; i < members.size(); ++i) {
+    if (!members[i].votes()) continue;
+    if (by_member[i]) halves += first ? 3 : 2;
+    first = false;
+  }
+  return halves > voters();
+}
+
+}  // namespace ringside::fleet

@@ -1,0 +1,174 @@
+#include "fleet/transitions.h"
+
+#include <algorithm>
+
+namespace ringside::fleet {
+namespace {
+
+PoolMember admitted(const config::Node& node, std::uint64_t epoch, std::string run_id) {
+  PoolMember member;
+  member.name = node.name;
+  member.joined = epoch;
+  member.address = node.address;
+  member.tls = node.tls.enabled;
+  member.run_id = std::move(run_id);
+  return member;
+}
+
+Record holding(Record record) {
+  record.change = ++record.epoch;
+  record.phase = Phase::kHolding;
+  return record;
+}
+
+// Makes the arrangement of `before` the one that keys move from.
+void begin_move(Record& next, const Record& before) {
+  next.previous = before.ring;
+  ++next.moves;
+  // The hints say nothing of what moves while a node is away.
+  for (PoolMember& member : next.members) {
+    if (member.ejected) member.hints = 0;
+  }
+}
+
+}  // namespace
+
+Record founded(const config::Config& config, std::string pool_id, const Findings& findings) {
+  Record record;
+  record.pool_id = std::move(pool_id);
+  record.pool = config.pool;
+  record.epoch = record.change = record.fence = 1;
+  record.policy = Policy::of(config);
+  record.ring = config.ring;
+  for (const config::Node& node : config.nodes) {
+    const auto found = findings.find(node.name);
+    record.members.push_back(
+        admitted(node, 1, found == findings.end() ? "" : found->second.run_id));
+  }
+  return record;
+}
+
+Record edited(const Record& record, const config::Config& config, const Findings& findings,
+              const MemberIds& dead) {
+  Record next = holding(record);
+  next.policy = Policy::of(config);
+  next.ring = config.ring;
+  next.members.clear();
+  std::vector<PoolMember> old = record.members;
+  for (PoolMember& member : old) {
+    member.in_previous = member.leaving = true;
+    member.was_absent = member.ejected;
+  }
+
+  bool replaces = false;
+  for (const config::Node& node : config.nodes) {
+    const auto namesake = std::ranges::find(old, node.name, &PoolMember::name);
+    const auto found = findings.find(node.name);
+    if (found == findings.end() || found->second.kind == Finding::Kind::kSameServer) {
+      PoolMember& kept = next.members.emplace_back(*namesake);
+      kept.leaving = false;
+      if (found != findings.end())
+        std::tie(kept.address, kept.tls) = std::tie(node.address, node.tls.enabled);
+      old.erase(namesake);
+      continue;
+    }
+    PoolMember& added = next.members.emplace_back(admitted(node, next.epoch, found->second.run_id));
+    // An ejected member's data is stale wherever it turns up.
+    if (found->second.kind == Finding::Kind::kSameData && !namesake->ejected) {
+      added.in_flux = added.in_previous = true;
+      namesake->in_previous = false;
+    } else {
+      added.dirty = found->second.former_member;
+      replaces = true;
+    }
+  }
+  for (PoolMember& member : old) {
+    if (dead.contains(member.id())) member.in_flux = member.ejected = member.was_absent = true;
+    next.members.push_back(member);
+  }
+
+  const auto placing = [](RingSpec ring) {
+    for (Member& member : ring.members) member.zone.clear();
+    return ring;
+  };
+  if (replaces || placing(next.ring) != placing(record.ring)) {
+    begin_move(next, record);
+  } else {
+    for (PoolMember& member : next.members) member.in_previous = member.was_absent = false;
+  }
+  return next;
+}
+
+std::optional<Record> reversed(const Record& record, const config::Config& config) {
+  if (record.phase == Phase::kHolding || record.previous != config.ring ||
+      std::ranges::any_of(record.members,
+                          [](const PoolMember& m) { return m.ejected || m.was_absent; })) {
+    return std::nullopt;
+  }
+  Record next = holding(record);
+  next.ring = config.ring;
+  begin_move(next, record);
+  for (PoolMember& member : next.members) {
+    member.in_previous = !std::exchange(member.leaving, !member.in_previous);
+  }
+  std::ranges::sort(next.members, {},
+                    [](const PoolMember& m) { return std::tie(m.leaving, m.name); });
+  // A move that only replaces a server has the same ring at both ends.
+  for (std::size_t i = 0; i < config.nodes.size(); ++i) {
+    if (next.members[i].address != config.nodes[i].address) return std::nullopt;
+  }
+  return next.members == record.members && next.ring == record.ring ? std::nullopt
+                                                                    : std::optional(next);
+}
+
+Record with_ejected(const Record& record, const MemberIds& ids) {
+  Record next = holding(record);
+  // Hints can cover only one absence at a time, in a pool that is otherwise at rest.
+  const bool alone = record.phase == Phase::kStable && ids.size() == 1 &&
+                     std::ranges::none_of(record.members, &PoolMember::ejected);
+  for (PoolMember& member : next.members) {
+    if (member.ejected) member.hints = 0;
+    if (!ids.contains(member.id())) continue;
+    member.ejected = member.in_flux = true;
+    member.was_absent = member.in_previous;
+    member.hints = alone ? next.epoch : 0;
+  }
+  // One that was on its way back has lost a stand-in, or a stand-in's hints.
+  for (PoolMember& member : next.members) {
+    if (member.dirty) member.hints = 0;
+  }
+  return next;
+}
+
+Record with_returned(const Record& record, const MemberIds& ids) {
+  Record next = holding(record);
+  for (PoolMember& member : next.members) {
+    member.in_previous = true;
+    member.was_absent = member.ejected;
+    if (!ids.contains(member.id())) continue;
+    member.ejected = false;
+    member.in_flux = member.dirty = true;
+  }
+  begin_move(next, record);
+  return next;
+}
+
+Record advanced(const Record& record) {
+  Record next = record;
+  ++next.epoch;
+  next.fence = record.change;
+  next.phase =
+      record.previous ? static_cast<Phase>(static_cast<int>(record.phase) + 1) : Phase::kStable;
+  for (PoolMember& member : next.members) {
+    member.in_flux = member.dirty = false;
+    if (!member.ejected) member.hints = 0;
+    if (next.phase == Phase::kStable) member.in_previous = member.was_absent = false;
+  }
+  if (next.phase == Phase::kStable) {
+    next.previous.reset();
+    std::erase_if(next.members, [](const PoolMember& member) { return member.leaving; });
+  }
+  return next;
+}
+
+}  // namespace ringside::fleet

@@ -1,0 +1,94 @@
+#include "migration/gate.h"
+
+#include "commands/keys.h"
+#include "migration/plain_script.h"
+#include "topology/reserved_names.h"
+
+namespace ringside::migration {
+namespace {
+
+using commands::Command;
+using commands::Route;
+
+bool may_write(const Command& command) {
+  return command.has(commands::kWrite) ||
+         (command.route == Route::kScript && !command.has(commands::kRead));
+}
+
+bool may_use_undeclared_keys(const routing::ScriptCache& scripts, const Command& command,
+                             resp::Args args) {
+  if (command.keys.layout == commands::Keys::Layout::kSort) {
+    return !commands::sort_patterns(args).empty();
+  }
+  if (command.route != Route::kScript) return false;
+  if (command.name.starts_with("fcall")) return true;
+  if (!command.name.starts_with("evalsha")) return !uses_only_declared_keys(args[1]);
+  const std::optional<std::string> text = scripts.text_of(args[1]);
+  return !text || !uses_only_declared_keys(*text);
+}
+
+}  // namespace
+
+bool meets_gate(const Command& command) {
+  return command.route <= Route::kAllNodes || command.name == "watch" || command.name == "exec" ||
+         (command.name.ends_with("subscribe") && !command.name.ends_with("unsubscribe"));
+}
+
+void Needs::add_key(const Topology& topology, routing::KeyInDatabase key, bool writes) {
+  if (is_reserved(key.key)) return;  // it is about to be refused
+  const bool moving = topology.source_of(key.db, key.key).has_value();
+  const NodeIndex nominal = topology.current.nominal_owner(key.db, key.key);
+  const NodeIndex owner = topology.current.owner(key.db, key.key).value_or(nominal);
+  if (topology.phase == Phase::kHolding) {
+    // Which stand-in a key falls to depends on every node that is away.
+    const auto unsettled = [&](NodeIndex node) {
+      return topology.status[node].in_flux || topology.status[node].ejected;
+    };
+    const bool was_unsettled =
+        topology.previous && unsettled(topology.previous->nominal_owner(key.db, key.key));
+    if (moving || unsettled(nominal) || was_unsettled) wait = std::max(wait, Wait::kForChange);
+  }
+  if (moving) moves.push_back(key);
+  if (writes && owner != nominal) hints.push_back(key);
+}
+
+void Needs::add_command(const Topology& topology, const routing::ScriptCache& scripts,
+                        std::uint32_t db, const Command& command, resp::Args args) {
+  const bool holding = topology.phase == Phase::kHolding;
+  if (command.has(commands::kChannels) || command.name == "publish" ||
+      command.route == Route::kAllNodes) {
+    // Not every subscriber listens on the new nodes yet, and not every proxy writes to them.
+    if (holding && !command.name.ends_with("subscribe")) wait = std::max(wait, Wait::kForChange);
+    if (command.name.starts_with("flush") && topology.any_ejected()) unknown_writes = true;
+    return;
+  }
+
+  const std::size_t moves_before = moves.size();
+  const std::size_t hints_before = hints.size();
+  const commands::Positions keys = commands::find_keys(command, args);
+  for (const std::uint32_t key : keys) add_key(topology, {db, args[key]}, may_write(command));
+  if (command.has(commands::kTwoDatabases)) {
+    const std::uint32_t target = commands::target_database(args).value_or(db);
+    if (target != db) add_key(topology, {target, args[keys.back()]}, true);
+  }
+
+  const bool sorts = command.keys.layout == commands::Keys::Layout::kSort;
+  if (command.route != Route::kScript && !sorts) return;
+  const bool groups_unmoved = topology.previous && topology.phase <= Phase::kGrouping;
+  const auto grouped = [&](const std::vector<routing::KeyInDatabase>& list, std::size_t from) {
+    return std::any_of(list.begin() + static_cast<std::ptrdiff_t>(from), list.end(),
+                       [&](const auto& each) { return topology.is_grouped(each.db, each.key); });
+  };
+  const bool pinned_database_moves =
+      keys.empty() && topology.is_grouped(db, "") && topology.source_of(db, "");
+  const bool must_wait =
+      sorts ? groups_unmoved || holding
+            : groups_unmoved && (grouped(moves, moves_before) || pinned_database_moves);
+  const bool spoils = !sorts && grouped(hints, hints_before);
+  if ((must_wait || spoils) && may_use_undeclared_keys(scripts, command, args)) {
+    if (must_wait) wait = Wait::kForGroups;
+    unknown_writes = unknown_writes || spoils;
+  }
+}
+
+}  // namespace ringside::migration

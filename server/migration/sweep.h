@@ -1,0 +1,57 @@
+// One pass over the old owners that moves the keys which no client has touched. It has links of its
+// own, named with its epoch and never renamed, so the next change fences it like any slow proxy.
+// Its memory does not depend on the number of keys.
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "base/task.h"
+#include "routing/router.h"
+
+namespace ringside::migration {
+
+struct Progress {
+  std::uint64_t total = 0;  // keys to look at
+  std::uint64_t seen = 0;
+  std::string obstacle;  // why it is paused
+};
+
+class Sweep {
+ public:
+  // `finished` is scheduled when it ends.
+  Sweep(routing::Router& parent, Job& finished);
+
+  // Makes it end soon. It must have ended before it is destroyed.
+  void cancel();
+  void set_rate(std::uint32_t keys_per_second) { rate_ = keys_per_second; }
+
+  // Whether it still reaches the nodes as `topology` says to.
+  [[nodiscard]] bool follows(const Topology& topology) const {
+    return topology.nodes == router_.topology().nodes;
+  }
+
+  [[nodiscard]] bool ended() const { return task_.done(); }
+  [[nodiscard]] bool succeeded() const { return ended() && !cancelled_; }
+  [[nodiscard]] std::uint64_t epoch() const { return router_.topology().epoch; }
+  [[nodiscard]] const Progress& progress() const { return progress_; }
+
+ private:
+  Task<Done> run();
+  Task<Done> drain(NodeIndex source);
+  Task<std::string> move(NodeIndex source, std::uint32_t db, std::span<const std::string_view> keys,
+                         std::size_t& moving, std::size_t& bytes);
+  Task<std::string> drop_claims();
+  Task<Done> pause_after(std::string error);
+  [[nodiscard]] bool loses_keys(NodeIndex node) const;
+
+  routing::Router router_;
+  const bool groups_only_;
+  std::uint32_t rate_;
+  Progress progress_;
+  TimePoint next_batch_at_;
+  bool cancelled_ = false;
+  Task<Done> task_;
+};
+
+}  // namespace ringside::migration

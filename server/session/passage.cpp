@@ -1,0 +1,122 @@
+#include "session/passage.h"
+
+#include "base/text.h"
+#include "commands/keys.h"
+#include "failover/hints.h"
+#include "routing/plan.h"
+#include "session/multi.h"
+
+namespace ringside::session {
+namespace {
+
+using commands::Command;
+using migration::Needs;
+
+// Scripts wait for a pass over all keys, which takes about a second per million.
+constexpr Duration kLongestWaitForGroups = std::chrono::seconds(120);
+
+// Calls `visit(db, command, args)` for the command, or for each one that EXEC would run.
+template <typename Visit>
+void visit_commands(const Session& session, const Command& command, resp::Args args, Visit visit) {
+  std::uint32_t db = session.caller.db;
+  if (command.name != "exec") return visit(db, command, args);
+  if (!session.multi || session.multi->spoiled) return;
+  for (const Multi::Queued& each : session.multi->queued) {
+    const resp::Args queued = each.request.view().args;
+    if (each.command->name == "select") {
+      const std::int64_t wanted = parse_integer(queued[1]).value_or(-1);
+      if (wanted >= 0 && wanted < session.worker.router.known_databases) {
+        db = static_cast<std::uint32_t>(wanted);
+      }
+    }
+    visit(db, *each.command, queued);
+  }
+}
+
+// The databases that it names and that are not yet known to exist.
+std::vector<std::int64_t> unproven_databases(const Session& session, const Command& command,
+                                             resp::Args args) {
+  std::vector<std::int64_t> found;
+  visit_commands(session, command, args, [&](std::uint32_t, const Command& each, resp::Args words) {
+    std::int64_t db = each.name == "select" ? parse_integer(words[1]).value_or(0) : 0;
+    if (each.has(commands::kTwoDatabases)) db = commands::target_database(words).value_or(0);
+    if (db >= session.worker.router.known_databases) found.push_back(db);
+  });
+  return found;
+}
+
+Needs needs_of(const Session& session, const Command& command, resp::Args args) {
+  const Worker& worker = session.worker;
+  const Topology& topology = worker.router.topology();
+  Needs needs;
+  if (topology.phase == Phase::kStarting || !worker.has_lease()) {
+    needs.wait = Needs::Wait::kForChange;
+    return needs;
+  }
+  visit_commands(session, command, args,
+                 [&](std::uint32_t db, const Command& each, resp::Args words) {
+                   needs.add_command(topology, worker.process.scripts, db, each, words);
+                 });
+  const auto impossible = [&](const routing::KeyInDatabase& key) {
+    return key.db >= worker.router.known_databases;
+  };
+  std::erase_if(needs.moves, impossible);
+  std::erase_if(needs.hints, impossible);
+  return needs;
+}
+
+std::string reason_for_waiting(const Worker& worker) {
+  const Topology& topology = worker.router.topology();
+  if (topology.phase == Phase::kStarting) {
+    return "the proxy is not ready: " +
+           (topology.obstacle.empty() ? "it is still reading the ring" : topology.obstacle);
+  }
+  if (!worker.has_lease())
+    return "the proxy cannot reach most nodes, so its ring may be out of date";
+  return "timed out waiting for a change of the ring";
+}
+
+}  // namespace
+
+bool may_pass(const Session& session, const Command& command, resp::Args args) {
+  return !migration::meets_gate(command) || (needs_of(session, command, args).none() &&
+                                             unproven_databases(session, command, args).empty());
+}
+
+Task<std::string> meet_needs(Worker& worker, Needs needs) {
+  std::string error = co_await routing::bring_over(worker.router, std::move(needs.moves));
+  if (error.empty()) error = co_await failover::leave_hints(worker.router, std::move(needs.hints));
+  if (error.empty() && needs.unknown_writes) error = co_await failover::spoil_hints(worker.router);
+  co_return error;
+}
+
+Task<std::string> handle_at_gate(Session& session, const Command& command, resp::Request request) {
+  Worker& worker = session.worker;
+  const TimePoint arrived = worker.scheduler.now();
+  Needs needs;
+  while (!session.closed()) {
+    for (const std::int64_t db : unproven_databases(session, command, request.args)) {
+      co_await routing::check_database(session.caller, db);
+    }
+    needs = needs_of(session, command, request.args);
+    if (needs.wait == Needs::Wait::kNo) break;
+    const TimePoint deadline =
+        arrived + (needs.wait == Needs::Wait::kForGroups ? kLongestWaitForGroups
+                                                         : worker.router.config().timeouts.request);
+    if (worker.scheduler.now() >= deadline || worker.is_hopeless()) {
+      const std::string error = resp::error("ERR ringside: " + reason_for_waiting(worker));
+      co_return spoil_multi(session, command, worker.count(stats::Error::kHeld, error));
+    }
+    co_await worker.changeover.wait_for_news(deadline);
+  }
+  if (session.closed()) co_return std::string();
+
+  if (command.route == commands::Route::kKeys && command.has_one_key() && needs.moves.size() == 1 &&
+      needs.hints.empty() && !command.has(commands::kChannels)) {
+    co_return co_await routing::run_on_moving_key(session.caller, command, request);
+  }
+  const std::string error = co_await meet_needs(worker, std::move(needs));
+  co_return error.empty() ? session.retry(true) : spoil_multi(session, command, error);
+}
+
+}  // namespace ringside::session

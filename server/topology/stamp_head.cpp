@@ -1,0 +1,45 @@
+#include "topology/stamp_head.h"
+
+#include <fmt/core.h>
+
+#include <sstream>
+
+#include "resp/writer.h"
+#include "topology/reserved_names.h"
+
+namespace ringside {
+
+std::string StampHead::line() const {
+  return fmt::format("ringside {} {} {} {} {} {} {} {} {} {}\n", format, revision, pool_id, member,
+                     run_id, epoch, fence, cleaned, promised, accepted);
+}
+
+std::optional<StampHead> StampHead::parse(std::string_view text) {
+  std::istringstream words(std::string(text.substr(0, text.find('\n'))));
+  StampHead head;
+  std::string magic;
+  if (!(words >> magic >> head.format >> head.revision) || magic != "ringside") return std::nullopt;
+  if (head.format != kRecordFormat) return head;
+  words >> head.pool_id >> head.member >> head.run_id >> head.epoch >> head.fence >> head.cleaned >>
+      head.promised >> head.accepted;
+  return words ? std::optional(head) : std::nullopt;
+}
+
+std::array<std::string, 2> stamp_requests(bool whole) {
+  return {resp::command({"FCALL_RO", kStampFunction, "0", whole ? "-1" : "255"}),
+          resp::command({"GETRANGE", kStampKey, "0", whole ? "-1" : "255"})};
+}
+
+std::optional<std::string_view> newer_stamp(resp::Value function, resp::Value key) {
+  if (key.is_error() || (function.is_error() && !function.is_error("ERR Function not found"))) {
+    return std::nullopt;
+  }
+  if (function.is_error()) return key.text();
+  if (key.text().empty()) return function.text();
+  const auto revision = [](resp::Value stamp) {
+    return StampHead::parse(stamp.text()).value_or(StampHead()).revision;
+  };
+  return revision(key) > revision(function) ? key.text() : function.text();
+}
+
+}  // namespace ringside

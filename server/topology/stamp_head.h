@@ -1,0 +1,45 @@
+// The first line of a node's stamp: what a link checks before it carries traffic, and what a proxy
+// polls. A node keeps its stamp in a function library, which neither eviction nor FLUSHALL removes,
+// or in a plain key when it is too full to load one. The higher revision counts.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "resp/value.h"
+
+namespace ringside {
+
+constexpr std::uint64_t kRecordFormat = 1;
+
+struct StampHead {
+  std::uint64_t format = kRecordFormat;  // if it is another, the other fields are not read
+  std::uint64_t revision = 0;            // counts the writes of this stamp
+  std::string pool_id;
+  std::string member;
+  std::string run_id;          // of the server when it was stamped
+  std::uint64_t epoch = 0;     // of the record that follows
+  std::uint64_t fence = 0;     // links named with an older epoch may not be used
+  std::uint64_t cleaned = 0;   // the change for which stale keys were last dropped from it
+  std::uint64_t promised = 0;  // the highest ballot seen for the next epoch
+  std::uint64_t accepted = 0;  // the ballot of the proposal that follows the record; 0 if none
+
+  [[nodiscard]] std::string line() const;
+  static std::optional<StampHead> parse(std::string_view text);
+
+  [[nodiscard]] bool is(std::string_view of_pool, std::string_view as_member,
+                        std::string_view on_run) const {
+    return pool_id == of_pool && member == as_member && run_id == on_run;
+  }
+};
+
+// Two requests, for database 0, that read a stamp or only its head.
+std::array<std::string, 2> stamp_requests(bool whole);
+
+// The newer of their replies; empty if there is no stamp. Nothing if they show neither.
+std::optional<std::string_view> newer_stamp(resp::Value function, resp::Value key);
+
+}  // namespace ringside
