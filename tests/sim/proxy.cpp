@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <deque>
 
-#include "failover/prober.h"
+#include "fleet/control.h"
 #include "redis/node.h"
 #include "world/thread.h"
 
@@ -20,10 +20,10 @@ constexpr std::uint16_t kFirstPort = 6380;
 class Proxy::Threads {
  public:
   Threads(World& world, const std::string& host, const std::shared_ptr<const Topology>& topology)
-      : control_thread_(world, host),
-        router_(control_thread_.scheduler(), control_thread_, control_stats_, topology),
-        prober_(router_, process.scripts, process.health) {
+      : control_thread_(world, host) {
     process.run_id = fmt::format("{:040x}", world.random.next());
+    process.seed = world.random.next();
+    process.doubt = [this] { control_thread_.post([this] { control_->doubt(); }); };
     process.started = world.now();
     process.post = [this](std::size_t index, std::function<void(session::Worker&)> work) {
       worker_threads_[index].post([this, index, work = std::move(work)] { work(workers[index]); });
@@ -37,17 +37,15 @@ class Proxy::Threads {
         workers[index].accept(std::move(socket), std::move(endpoints));
       });
     }
+    control_.emplace(host_of_control(world.random.next()), topology);
   }
-  ~Threads() { workers.clear(); }
+  ~Threads() {
+    control_.reset();
+    workers.clear();
+  }
 
-  void adopt(const std::shared_ptr<const Topology>& topology) {
-    for (std::size_t index = 0; index < workers.size(); ++index) {
-      process.post(index, [topology](session::Worker& worker) { worker.adopt(topology); });
-    }
-    control_thread_.post([this, topology] {
-      router_.adopt(topology);
-      prober_.refresh();
-    });
+  void reload(const std::shared_ptr<const config::Config>& config) {
+    control_thread_.post([this, config] { control_->reload(config); });
   }
 
   void each(void (Thread::*action)()) {
@@ -57,13 +55,43 @@ class Proxy::Threads {
 
   session::Process process;
   std::deque<session::Worker> workers;
+  fleet::StatusBoard status;
+  std::string refusal;
+
+  [[nodiscard]] const fleet::Record* record() const { return control_->record().get(); }
 
  private:
+  void tell_workers(const std::function<void(session::Worker&)>& work) {
+    for (std::size_t index = 0; index < workers.size(); ++index) process.post(index, work);
+  }
+
+  fleet::Host host_of_control(std::uint64_t seed) {
+    fleet::Host host{control_thread_.scheduler(),
+                     control_thread_,
+                     control_stats_,
+                     process.scripts,
+                     process.health,
+                     status,
+                     seed};
+    host.publish = [this](const std::shared_ptr<const Topology>& next,
+                          const std::function<void()>& adopted) {
+      const auto report = [this, adopted, left = std::make_shared<std::size_t>(workers.size())] {
+        if (--*left == 0) control_thread_.post(adopted);
+      };
+      tell_workers(
+          [next, report](session::Worker& worker) { worker.changeover.offer(next, report); });
+    };
+    host.extend_lease = [this](TimePoint until) {
+      tell_workers([until](session::Worker& worker) { worker.extend_lease(until); });
+    };
+    host.refuse_to_start = [this](const std::string& why) { refusal = why; };
+    return host;
+  }
+
   std::deque<Thread> worker_threads_;
   Thread control_thread_;
   stats::WorkerStats control_stats_;
-  routing::Router router_;
-  failover::Prober prober_;
+  std::optional<fleet::Control> control_;
 };
 
 config::Config config_for(std::vector<std::string> nodes) {
@@ -79,15 +107,17 @@ config::Config config_for(std::vector<std::string> nodes) {
 }
 
 Proxy::Proxy(World& world, std::string host, config::Config config)
-    : world_(world), host_(std::move(host)), topology_(make_topology(std::move(config), nullptr)) {
+    : world_(world),
+      host_(std::move(host)),
+      config_(std::make_shared<config::Config>(std::move(config))) {
   restart();
 }
 
 Proxy::~Proxy() = default;
 
 void Proxy::reload(config::Config config) {
-  topology_ = make_topology(std::move(config), topology_.get());
-  if (running()) threads_->adopt(topology_);
+  config_ = std::make_shared<config::Config>(std::move(config));
+  if (running()) threads_->reload(config_);
 }
 
 void Proxy::pause() {
@@ -105,13 +135,16 @@ void Proxy::crash() {
 
 void Proxy::restart() {
   crash();
-  threads_ = std::make_unique<Threads>(world_, host_, topology_);
+  threads_ = std::make_unique<Threads>(world_, host_, fleet::first_topology(config_));
 }
 
 Address Proxy::address(std::size_t worker) const {
   return {host_, static_cast<std::uint16_t>(kFirstPort + worker), ""};
 }
 
+fleet::Status Proxy::status() const { return threads_->status.read(); }
+const fleet::Record* Proxy::record() const { return threads_->record(); }
+const std::string& Proxy::refusal() const { return threads_->refusal; }
 session::Process& Proxy::process() { return threads_->process; }
 session::Worker& Proxy::worker(std::size_t index) { return threads_->workers[index]; }
 

@@ -6,6 +6,8 @@
 #include <string>
 #include <vector>
 
+#include "fleet/record.h"
+#include "fleet/status.h"
 #include "session/worker.h"
 #include "world/world.h"
 
@@ -29,12 +31,15 @@ class Proxy {
   void restart();
 
   [[nodiscard]] const std::string& host() const { return host_; }
-  [[nodiscard]] const config::Config& config() const { return *topology_->config; }
+  [[nodiscard]] const config::Config& config() const { return *config_; }
   [[nodiscard]] Address address(std::size_t worker) const;
   [[nodiscard]] bool running() const { return threads_ != nullptr; }
   [[nodiscard]] std::uint32_t crashes() const { return crashes_; }
 
   // Only while it is running.
+  [[nodiscard]] fleet::Status status() const;
+  [[nodiscard]] const fleet::Record* record() const;  // null until it has joined a pool
+  [[nodiscard]] const std::string& refusal() const;   // why a real process would have exited
   session::Process& process();
   session::Worker& worker(std::size_t index);
 
@@ -43,7 +48,7 @@ class Proxy {
 
   World& world_;
   std::string host_;
-  std::shared_ptr<const Topology> topology_;
+  std::shared_ptr<const config::Config> config_;
   std::unique_ptr<Threads> threads_;
   std::uint32_t crashes_ = 0;
 };

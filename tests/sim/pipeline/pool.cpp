@@ -14,6 +14,7 @@ config::Config first_config(Random& random, Duration request_timeout) {
   for (std::size_t i = 0; i < names.size(); ++i) names[i] = node_name(i);
   config::Config config = config_for(names);
   config.workers = random.between(1, 2);
+  config.coordination.kind = config::Coordination::Kind::kNone;
   config.timeouts.request = request_timeout;
   config.timeouts.connect = request_timeout / 2;
   return config;

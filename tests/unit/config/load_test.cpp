@@ -186,8 +186,7 @@ TEST(ConfigLoad, EachUnsupportedValueIsNamed) {
                                     "coordination: {etcd: ['http://127.0.0.1:2379']}\n"
                                     "health: {on_restart: purge}")),
               ElementsAre(StartsWith("replication.copies"), StartsWith("hot_keys.cache"),
-                          StartsWith("hot_keys.spread"), StartsWith("coordination.etcd"),
-                          StartsWith("health.on_restart")));
+                          StartsWith("hot_keys.spread"), StartsWith("coordination.etcd")));
 }
 
 TEST(ConfigRestart, IsNeededOnlyForListenersWorkersPoolAndTurningTlsOnOrOff) {

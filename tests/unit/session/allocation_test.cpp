@@ -76,7 +76,8 @@ TEST(AllocationTest, SteadyPipelinesOfGetAndSetAllocateNothing) {
   Process process;
   process.stats.push_back(std::make_unique<stats::WorkerStats>());
   Worker worker(process, 0, scheduler, nodes,
-                make_topology(sim::config_for({"a", "b", "c"}), nullptr));
+                std::make_shared<Topology>(plain_topology(
+                    std::make_shared<config::Config>(sim::config_for({"a", "b", "c"})), nullptr)));
   auto stream = std::make_unique<BareStream>(scheduler);
   BareStream& client = *stream;
   worker.accept(std::move(stream), {});
