@@ -7,8 +7,9 @@ from .proxy import PROGRAM, once_served
 from .resp import Client, Closed, Error, Push, encode, is_error
 from .twins import Twins
 from .waiting import wait_until
+from .workload import Workload
 
 __all__ = [
-    "PROGRAM", "Client", "Closed", "Endpoint", "Error", "Lab", "Push", "Twins",
+    "PROGRAM", "Client", "Closed", "Endpoint", "Error", "Lab", "Push", "Twins", "Workload",
     "encode", "is_error", "once_served", "run", "wait_until",
 ]

@@ -1,0 +1,1 @@
+"""Changing the ring while it serves."""
