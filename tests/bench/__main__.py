@@ -13,6 +13,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
+from . import rebalance
 from .process import BenchError, choose_cores
 from .report import REFERENCE, Result, summarise, table
 from .rig import Contender, Rig
@@ -32,11 +33,19 @@ def parse_arguments() -> argparse.Namespace:
     length = parser.add_mutually_exclusive_group().add_argument
     length("--seconds", type=float, default=2.0, help="rough length of a turn (default: 2)")
     length("--requests", type=int, help="requests in a turn, in place of --seconds")
-    add("--keys", type=int, default=100_000, help="distinct keys (default: 100000)")
+    add("--keys", type=int, help="distinct keys (default: 100000; with --rebalance, 1000000)")
+    add("--program", type=Path, default=RINGSIDE, metavar="PATH", help="the ringside to measure")
+    add("--rebalance", nargs="*", choices=rebalance.PARTS, metavar="PART",
+        help="measure a ring change instead: speed, latency, memory (default: all three)")
     add("--baseline", type=Path, metavar="PATH", help="another ringside program to take turns")
     add("--resp3", action="store_true", help="add turns in which ringside's clients speak RESP3")
     add("--json", action="store_true", help="print every round's figures as JSON")
     options = parser.parse_args()
+    options.program = options.program.resolve()
+    if options.keys is None:
+        options.keys = 100_000 if options.rebalance is None else 1_000_000
+    if options.rebalance is not None and (options.workload or options.baseline or options.resp3):
+        parser.error("--rebalance takes no --workload, --baseline or --resp3")
     for name in ("rounds", "seconds", "requests", "keys"):
         if getattr(options, name) is not None and getattr(options, name) <= 0:
             parser.error(f"--{name} must be above 0")
@@ -44,9 +53,9 @@ def parse_arguments() -> argparse.Namespace:
 
 
 def choose_contenders(options: argparse.Namespace) -> list[Contender]:
-    contenders = [Contender(REFERENCE), Contender("ringside", RINGSIDE)]
+    contenders = [Contender(REFERENCE), Contender("ringside", options.program)]
     if options.resp3:
-        contenders.append(Contender("ringside RESP3", RINGSIDE, resp3=True))
+        contenders.append(Contender("ringside RESP3", options.program, resp3=True))
     if options.baseline:
         contenders.append(Contender("baseline", options.baseline.resolve()))
     return contenders
@@ -102,8 +111,29 @@ def measure(
     return summarise(workload, turns)
 
 
+def measure_rebalance(options: argparse.Namespace) -> None:
+    parts = list(dict.fromkeys(options.rebalance or rebalance.PARTS))
+    check_memory([rebalance.FILL], options.keys, 1 + rebalance.GROWTH if "memory" in parts else 1)
+    plan = rebalance.Plan(
+        options.program, choose_cores(), options.keys, options.rounds, options.requests or 50_000
+    )
+    results = [rebalance.PARTS[part](plan) for part in parts]
+
+    processor = read_proc("cpuinfo", "model name")
+    if options.json:
+        rows = [{**asdict(result), "ratio": result.ratio()} for result in results]
+        print(json.dumps({"processor": processor, "keys": options.keys, "results": rows}, indent=2))
+        return
+    print(rebalance.table(results))
+    print(f"\nMedians of {options.rounds} rounds over {options.keys:,} keys, on {processor}.")
+    print("Three nodes become four. The ratio is the first figure over the second.")
+
+
 def main() -> None:
     options = parse_arguments()
+    if options.rebalance is not None:
+        measure_rebalance(options)
+        return
     workloads = [WORKLOADS[name] for name in dict.fromkeys(options.workload or WORKLOADS)]
     contenders = choose_contenders(options)
     cores = choose_cores()

@@ -7,20 +7,20 @@ from itertools import islice
 from .process import BenchError
 
 
-def _connect(port: int) -> socket.socket:
+def connect(port: int) -> socket.socket:
     connection = socket.create_connection(("127.0.0.1", port), timeout=30)
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return connection
 
 
-def _encode(words: list[str]) -> bytes:
+def encode(words: list[str]) -> bytes:
     return "".join([f"*{len(words)}\r\n", *(f"${len(w)}\r\n{w}\r\n" for w in words)]).encode()
 
 
 def expect_each(port: int, requests: Iterable[list[str]], reply: bytes) -> None:
     """Sends the requests in pipelines, and raises unless every one gets exactly `reply`."""
-    encoded = map(_encode, requests)
-    with _connect(port) as connection:
+    encoded = map(encode, requests)
+    with connect(port) as connection:
         while batch := list(islice(encoded, 200)):
             connection.sendall(b"".join(batch))
             owed = reply * len(batch)
@@ -35,7 +35,7 @@ def expect_each(port: int, requests: Iterable[list[str]], reply: bytes) -> None:
 
 
 def info(port: int) -> dict[str, str]:
-    with _connect(port) as connection, connection.makefile("rb") as replies:
-        connection.sendall(_encode(["INFO"]))
+    with connect(port) as connection, connection.makefile("rb") as replies:
+        connection.sendall(encode(["INFO", "all"]))
         text = replies.read(int(replies.readline()[1:])).decode()
     return dict(line.split(":", 1) for line in text.splitlines() if ":" in line)

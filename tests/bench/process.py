@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import time
@@ -85,6 +86,14 @@ class Server:
         if not any(nanoseconds):
             raise BenchError("this kernel does not report CPU time in /proc/PID/task/*/schedstat")
         return sum(nanoseconds) / 1e9
+
+    def peak_mebibytes(self) -> float:
+        self.check_running()
+        status = Path(f"/proc/{self._process.pid}/status").read_text()
+        return int(status.split("VmHWM:")[1].split()[0]) / 1024
+
+    def hang_up(self) -> None:
+        self._process.send_signal(signal.SIGHUP)
 
     def _failure(self, what: str) -> BenchError:
         last_lines = self._log.read_text(errors="replace").splitlines()[-10:]

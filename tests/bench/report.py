@@ -35,7 +35,6 @@ def summarise(workload: Workload, turns: dict[str, list[Turn]]) -> list[Result]:
 
 
 def table(results: list[Result]) -> str:
-    """Markdown that also lines up in a terminal."""
     rows = [
         ["Workload", "Proxy", "Ratio (range)", "CPU µs", "Requests/s", "p50 ms", "p99 ms",
          "Nodes' µs"]
@@ -53,12 +52,17 @@ def table(results: list[Result]) -> str:
             f"{medians['p99_ms']:.2f}",
             f"{medians['nodes_cpu_us']:.2f}",
         ])
+    return markdown(rows, text_columns=2)
+
+
+def markdown(rows: list[list[str]], text_columns: int) -> str:
+    """A table that also lines up in a terminal. The first row is its heading."""
     widths = [max(map(len, column)) for column in zip(*rows)]
-    rows.insert(1, ["-" * width for width in widths])
+    rows = [rows[0], ["-" * width for width in widths], *rows[1:]]
 
     def line(row: list[str]) -> str:
         cells = (
-            cell.ljust(width) if column < 2 else cell.rjust(width)
+            cell.ljust(width) if column < text_columns else cell.rjust(width)
             for column, (cell, width) in enumerate(zip(row, widths))
         )
         return "| " + " | ".join(cells) + " |"

@@ -25,6 +25,13 @@ class Contender:
     resp3: bool = False
 
 
+def start_node(stack: ExitStack, core: int, port: int, folder: Path) -> Server:
+    command = ["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
+    node = Server(stack, core, command, folder / f"node-{port}.log")
+    node.wait_until(partial(client.info, port))
+    return node
+
+
 class Rig:
     """Runs until `stack` closes."""
 
@@ -34,7 +41,9 @@ class Rig:
         self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ringside-")))
         self.port, self._admin_port, *self._node_ports = free_ports(2 + NODES)
 
-        self.nodes = [self._start_node(stack, port) for port in self._node_ports]
+        self.nodes = [
+            start_node(stack, self.load_core, port, self._folder) for port in self._node_ports
+        ]
         command = self._ringside(contender.ringside) if contender.ringside else self._twemproxy()
         self.proxy = Server(stack, proxy_core, command, self._folder / "proxy.log")
         # Enough keys to reach every node.
@@ -52,13 +61,9 @@ class Rig:
             sum(int(report[field]) for report in reports)
             for field in ("keyspace_hits", "rdb_changes_since_last_save", "keyspace_misses")
         )
-        return hits + writes, misses
-
-    def _start_node(self, stack: ExitStack, port: int) -> Server:
-        command = ["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
-        node = Server(stack, self.load_core, command, self._folder / f"node-{port}.log")
-        node.wait_until(partial(client.info, port))
-        return node
+        # ringside looks for a stamp in a key that is absent. No workload sends that command.
+        polls = (report.get("cmdstat_getrange", "calls=0").split(",")[0] for report in reports)
+        return hits + writes, misses - sum(int(calls.removeprefix("calls=")) for calls in polls)
 
     def _ringside(self, program: Path) -> list[str]:
         config = self._folder / "ringside.yaml"
