@@ -54,6 +54,7 @@ class Queue:
 
     program: str
     pin: dict
+    environment = ()
 
     def __init__(self, lab, nodes, **settings):
         self.home = nodes[1]
@@ -71,7 +72,7 @@ class Queue:
         self._listener.listen(len(PAYLOADS))
         self._listener.setblocking(False)
         self._env = ["env", f"REDIS_URL={self.url}", f"JOB_DIRECTORY={self._directory}",
-                     f"PYTHONPATH={PROGRAMS}"]
+                     f"PYTHONPATH={PROGRAMS}", *self.environment]
 
     def worker_command(self):
         raise NotImplementedError
@@ -144,6 +145,13 @@ class BullMQ(Queue):
 
     def interrupt(self, worker):
         worker.kill()
+
+
+class TaggedBullMQ(BullMQ):
+    """Kept together by a hash tag, so it is made with `pins=None`."""
+
+    tag = "{bull}"
+    environment = (f"QUEUE_PREFIX={tag}",)
 
 
 class Celery(Queue):

@@ -7,6 +7,7 @@ import { Queue, QueueEvents, Worker } from "bullmq";
 import { fail, play, url } from "./common.mjs";
 
 const connection = { host: url.hostname, port: Number(url.port) };
+const prefix = process.env.QUEUE_PREFIX || "bull";
 const path = (name) => `${process.env.JOB_DIRECTORY}/${name}`;
 
 async function perform(job) {
@@ -18,8 +19,9 @@ async function perform(job) {
 
 await play({
   async produce() {
-    const queue = new Queue("jobs", { connection }).on("error", fail);
-    const events = new QueueEvents("jobs", { connection, lastEventId: "0" }).on("error", fail);
+    const queue = new Queue("jobs", { connection, prefix }).on("error", fail);
+    const events = new QueueEvents("jobs", { connection, prefix, lastEventId: "0" });
+    events.on("error", fail);
     queue.setMaxListeners(0);
     events.setMaxListeners(0);
     const [first, ...rest] = JSON.parse(readFileSync(path("payloads.json")));
@@ -30,9 +32,10 @@ await play({
   },
 
   work(options = "{}") {
-    const worker = new Worker("jobs", perform, { connection, ...JSON.parse(options) });
+    const worker = new Worker("jobs", perform, { connection, prefix, ...JSON.parse(options) });
     return once(worker, "error").then(fail);
   },
 
-  workers: () => new Queue("jobs", { connection }).on("error", fail).getWorkersCount(),
+  workers: () =>
+    new Queue("jobs", { connection, prefix }).on("error", fail).getWorkersCount(),
 });
