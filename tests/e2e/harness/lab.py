@@ -55,8 +55,8 @@ class Lab:
             proxy.start()
         return proxy
 
-    def relay(self, node):
-        return self.own(Relay(node.endpoint))
+    def relay(self, node, **options):
+        return self.own(Relay(node.endpoint, **options))
 
     def own(self, resource):
         """Closes it when the test ends."""

@@ -17,11 +17,13 @@ class Node(Server):
     in return. The test's own commands go in by a Unix socket, which needs neither.
     """
 
-    def __init__(self, name, directory, endpoint, acl=None, tls=None, client_ca=None):
+    def __init__(self, name, directory, endpoint, acl=None, tls=None, client_ca=None,
+                 program="redis-server"):
         super().__init__(endpoint)
         self.name = name
         self.directory = directory
         self.process = None
+        self._program = program
         self._acl = acl
         self._control = endpoint if endpoint.path else Endpoint.unix(directory / "control.sock")
         self._admin = None
@@ -43,7 +45,7 @@ class Node(Server):
         return {"name": self.name, "address": str(self.endpoint), **settings}
 
     def start(self):
-        self.process = Process(["redis-server", *self._options], self.directory / "redis.log")
+        self.process = Process([self._program, *self._options], self.directory / "redis.log")
 
         def listening():
             self.process.assert_alive()

@@ -8,7 +8,8 @@ from .endpoint import Endpoint
 
 
 class _Connection:
-    def __init__(self, near, far):
+    def __init__(self, near, far, on_request):
+        self._on_request = on_request
         self.sockets = (near, far)
         self.flowing = threading.Event()
         self.flowing.set()
@@ -18,6 +19,7 @@ class _Connection:
     def _carry_requests(self, near, far):
         with contextlib.suppress(OSError):
             while data := near.recv(1 << 16):
+                self._on_request(data)
                 self.flowing.wait()
                 far.sendall(data)
         self.flowing.wait()
@@ -34,9 +36,13 @@ class _Connection:
 
 
 class Relay:
-    """Passes connections from its own endpoint on to `target`."""
+    """Passes connections from its own endpoint on to `target`.
 
-    def __init__(self, target):
+    `on_request` sees what each connection sends, and holds that one up for as long as it runs.
+    """
+
+    def __init__(self, target, on_request=lambda data: None):
+        self._on_request = on_request
         self.endpoint = Endpoint.tcp()
         self._target = target
         self._connections = []
@@ -50,7 +56,7 @@ class Relay:
                 near, _ = self._listener.accept()
                 far = self._target.connect()
                 far.settimeout(None)
-                self._connections.append(_Connection(near, far))
+                self._connections.append(_Connection(near, far, self._on_request))
 
     @contextlib.contextmanager
     def delaying(self):

@@ -6,6 +6,11 @@ from harness import Workload
 
 
 @pytest.fixture
+def proxy(lab, nodes):
+    return lab.proxy(nodes)
+
+
+@pytest.fixture
 def load(proxy):
     load = Workload(200)
     load.fill(proxy)
