@@ -74,7 +74,7 @@ Threads::Threads(net::MainLoop& main, std::shared_ptr<const config::Config> conf
     main_.post([refused, why] { refused(why); });
   };
   control_thread_.start("control", [this, host, first = topology]() mutable {
-    auto control = std::make_shared<fleet::Control>(host, std::move(first));
+    auto control = std::make_shared<fleet::Control>(host, std::exchange(first, nullptr));
     control_ = control.get();
     return control;
   });

@@ -31,7 +31,7 @@ constinit thread_local std::array<FreeList, std::bit_width(kLargestPooled)> free
 
 char* pop(FreeList& list, std::size_t size) {
   char* block = list.first;
-  std::memcpy(&list.first, block, sizeof block);
+  std::memcpy(&list.first, block, sizeof(void*));
   list.bytes -= size;
   return block;
 }
@@ -75,7 +75,7 @@ void Buffer::release() {
   const std::size_t size = capacity();
   if (size <= kLargestPooled && free_lists[std::countr_zero(size)].bytes + size <= kKeptPerSize) {
     FreeList& list = free_lists[std::countr_zero(size)];
-    std::memcpy(block_, &list.first, sizeof block_);
+    std::memcpy(block_, &list.first, sizeof(void*));
     list.first = block_;
     list.bytes += size;
   } else {

@@ -21,12 +21,12 @@ constexpr std::uint32_t kPinPatience =
 
 }  // namespace
 
-Control::Control(Host host, std::shared_ptr<const Topology> first)
+Control::Control(Host host, const std::shared_ptr<const Topology>& first)
     : host_(std::move(host)),
       wake_(host_.scheduler),
       changed_(host_.scheduler, [this] { wake_.set(); }),
       tick_(host_.scheduler, [this] { wake_.set(); }),
-      pool_(host_, std::move(first), changed_),
+      pool_(host_, first, changed_),
       lookout_(pool_, changed_),
       vote_(pool_, lookout_),
       editor_(pool_, vote_),
@@ -65,8 +65,8 @@ Task<bool> Control::start() {
 
 Task<Done> Control::run() {
   const bool started = co_await start();
-  std::uint64_t epoch = 0;
-  while (started) {
+  if (!started) co_return Done{};
+  for (std::uint64_t epoch = 0;;) {
     if (std::exchange(epoch, pool_.record()->epoch) != pool_.record()->epoch) {
       lookout_.look_now();
       next_proposal_ = {};
@@ -78,7 +78,6 @@ Task<Done> Control::run() {
     tick_.after(kTick);
     co_await wake_.wait();
   }
-  co_return Done{};
 }
 
 bool Control::has_waited(Duration for_driver) const {

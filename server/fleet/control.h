@@ -11,7 +11,7 @@ namespace ringside::fleet {
 class Control {
  public:
   // `first` is what the workers started with.
-  Control(Host host, std::shared_ptr<const Topology> first);
+  Control(Host host, const std::shared_ptr<const Topology>& first);
 
   void reload(std::shared_ptr<const config::Config> config);
   void reject_reload(std::string_view why) { editor_.count_rejection(why); }

@@ -28,7 +28,7 @@ std::string file_hash(const config::Config& config) {
   return fmt::format("{:x}", key_position("{}" + format_record(founded(config, "-", {}))));
 }
 
-Pool::Pool(Host& host, std::shared_ptr<const Topology> first, Job& changed)
+Pool::Pool(Host& host, const std::shared_ptr<const Topology>& first, Job& changed)
     : host(host),
       router(host.scheduler, host.transport, host.stats, first, false),
       prober(router, host.scripts, host.health, [this] { publish(); }),

@@ -40,7 +40,7 @@ std::shared_ptr<const Topology> first_topology(std::shared_ptr<const config::Con
 class Pool {
  public:
   // `changed` is scheduled whenever there may be something new to do.
-  Pool(Host& host, std::shared_ptr<const Topology> first, Job& changed);
+  Pool(Host& host, const std::shared_ptr<const Topology>& first, Job& changed);
 
   // A record with the links to its members, which a task may keep across a wait.
   struct View {

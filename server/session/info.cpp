@@ -106,7 +106,7 @@ Fields ringside_section(const Session& session) {
           {"ringside_nodes_up", std::to_string(worker.process.health.count_up())}};
 }
 
-std::string format_report(const Session& session, Sections sections) {
+std::string format_report(const Session& session, Sections& sections) {
   const std::map<std::string_view, std::string> own = own_fields(session);
   std::string report;
   for (auto& [title, fields] : sections) {
@@ -166,7 +166,7 @@ Task<std::string> handle_info(Session& session, const commands::Command& /*comma
     sections.emplace(sections.begin() + (sections.empty() ? 0 : 1), "Ringside",
                      ringside_section(session));
   }
-  co_return resp::text(session.caller.protocol, format_report(session, std::move(sections)));
+  co_return resp::text(session.caller.protocol, format_report(session, sections));
 }
 
 Task<std::string> oldest_node_version(Session& session) {
