@@ -104,7 +104,7 @@ Task<std::string> Sweep::move(NodeIndex source, std::uint32_t db,
     names.erase(std::unique(names.begin(), names.end()), names.end());
     transfer::MoveOrder order{router_.node(source)->shared_link(db, resp::Protocol::kResp2),
                               router_.node(owner)->shared_link(db, resp::Protocol::kResp2),
-                              std::move(names), router_.unique_token()};
+                              std::move(names), router_.unique_token(), false};
     const transfer::Moved moved =
         co_await transfer::move_keys(router_.scheduler(), std::move(order));
     router_.stats().keys_moved.add(moved.keys);

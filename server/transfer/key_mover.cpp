@@ -29,7 +29,6 @@ for n, key in ipairs(keys) do
     results[n] = not problem and 1 or problem:sub(1, 7) == 'BUSYKEY' and 2 or problem
   end
 end
-redis.call('HDEL', KEYS[1], unpack(keys))
 return results)";
 
 namespace {
@@ -102,31 +101,33 @@ Task<Done> attempt(Scheduler& scheduler, const MoveOrder& order, Keys& keys, Mov
     }
     writes.send(order.to, request.append(entries));
   }
+  co_await writes.wait();
+  if (auto error = writes.first_error()) moved.error = *error;
+
+  Keys placed;
+  std::string_view results = present.empty() ? std::string_view() : writes[0].body();
+  for (std::size_t i = 0; i < present.size() && !writes[0].is_error(); ++i) {
+    const resp::Value result = resp::Value::take(results);
+    if (result.bytes() == ":0\r\n") {
+      keys.push_back(present[i]);
+    } else if (result.integer() > 0) {
+      placed.push_back(present[i]);
+      moved.keys += result.integer() == 1 ? 1 : 0;
+    } else {
+      moved.error = resp::error(result.text());
+    }
+  }
+  if (!placed.empty()) writes.send(order.from, with_keys({"UNLINK"}, placed));
+  co_await writes.wait();
+
+  // Not before: until the UNLINK, another mover could claim the key anew and still find it.
+  absent.insert(absent.end(), placed.begin(), placed.end());
   if (!absent.empty()) {
     const std::string release = with_keys({"HDEL", kClaimsKey}, absent);
     order.settle ? void(writes.send(order.to, release)) : order.to.send_and_forget(release);
   }
   co_await writes.wait();
   if (auto error = writes.first_error()) moved.error = *error;
-  if (present.empty() || writes[0].is_error()) co_return Done{};
-
-  Keys placed;
-  std::string_view results = writes[0].body();
-  for (const std::string_view key : present) {
-    const resp::Value result = resp::Value::take(results);
-    if (result.bytes() == ":0\r\n") {
-      keys.push_back(key);
-    } else if (result.integer() > 0) {
-      placed.push_back(key);
-      moved.keys += result.integer() == 1 ? 1 : 0;
-    } else {
-      moved.error = resp::error(result.text());
-    }
-  }
-  if (placed.empty()) co_return Done{};
-  writes.send(order.from, with_keys({"UNLINK"}, placed));
-  co_await writes.wait();
-  if (writes.last().is_error()) moved.error = writes.last().copy();
   co_return Done{};
 }
 

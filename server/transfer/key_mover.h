@@ -6,6 +6,7 @@
 //   old owner: DUMP, PTTL
 //   new owner: RESTORE           only if the token is still there; on BUSYKEY its own value wins
 //   old owner: UNLINK
+//   new owner: drop the claim
 //
 // Whoever writes the key at the new owner first drops the claim. So a mover that stalls after DUMP
 // cannot bring back a key that was deleted meanwhile. Losing the hash only makes movers start
