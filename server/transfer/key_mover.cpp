@@ -6,7 +6,8 @@
 
 namespace ringside::transfer {
 
-// Movers share a claim that is already there, so they cannot keep undoing each other.
+// Movers share a claim that is already there, so they cannot keep undoing each other. The
+// hash expires, since a mover that fails after the sweep has ended leaves its claims behind.
 const std::string_view kClaimScript = R"(#!lua flags=allow-oom
 local keys = {unpack(ARGV, 2)}
 local tokens, new = redis.call('HMGET', KEYS[1], unpack(keys)), {}
@@ -14,6 +15,7 @@ for i, key in ipairs(keys) do
   if not tokens[i] then tokens[i] = ARGV[1]; new[#new + 1] = key; new[#new + 1] = ARGV[1] end
 end
 if #new > 0 then redis.call('HSET', KEYS[1], unpack(new)) end
+redis.call('PEXPIRE', KEYS[1], 600000)
 return tokens)";
 
 // Takes key, token, time to live and payload for each. Gives 1 for a key that it restored, 2 for
