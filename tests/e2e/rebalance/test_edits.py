@@ -2,9 +2,9 @@
 
 import pytest
 
-from harness import wait_until
+from harness import Workload, wait_until
 
-from .support import begin_move, edit, filled, finish_move, moved
+from .support import FAST, HELD, begin_move, edit, filled, finish_move, moved
 
 DATABASES = (0, 1, 15)
 TTL = 1000
@@ -91,6 +91,36 @@ def test_edit_leaves_each_key_whole_on_its_owner_alone(lab, nodes, name):
         assert contents(client, db) == expected[db]
         for key, ttl in zip(KEYS, client.pipeline(("TTL", key) for key in KEYS)):
             assert TTL - 120 < ttl <= TTL if expires(key) else ttl == -1, key
+
+
+@pytest.mark.parametrize("name", ["replace", "new address", "weight", "vnodes", "move prefix pin"])
+def test_edit_and_its_undoing_under_load_cause_no_fault(lab, nodes, name):
+    before, after = EDITS[name](*nodes, lab.node())
+    proxy, other = (lab.proxy(nodes, **before) for _ in range(2))
+    load = Workload(2000, prefix="pin:")
+    load.fill(proxy)
+    undoing = {setting: proxy.settings.get(setting) for setting in after}
+    with load.running(proxy, other):
+        for changes in (after, undoing):
+            total = moved(proxy)
+            proxy.write(**changes)
+            wait_until(lambda: moved(proxy) > total, "keys move")
+            proxy.wait_until_settled()
+    assert load.read_all(other) == {}
+    assert load.audit(proxy, nodes) == {}
+
+
+def test_move_turned_round_again_and_again_under_load_causes_no_fault(lab, growth, proxy):
+    other = lab.proxy(growth.old, rebalance=HELD)
+    with growth.load.running(proxy, other):
+        for ring in (growth.nodes, growth.old) * 2 + (growth.nodes,):
+            edit(proxy, nodes=ring, rebalance=HELD)
+            proxy.wait_for("ringside_ring_nodes", len(ring))
+            growth.load.wait_for_traffic()
+        edit(other, rebalance=FAST)
+        proxy.reload(rebalance=FAST)
+    assert growth.load.faults() == {}
+    assert growth.audit() == {}
 
 
 def test_node_added_and_removed_before_the_sweep_ends_leaves_each_key_once(growth, proxy):

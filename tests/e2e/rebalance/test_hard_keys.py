@@ -1,11 +1,14 @@
 """Keys that are about to expire, are very large, or are caught by a slow mover."""
 
+import contextlib
 import threading
 
-from harness import wait_until
+import pytest
+
+from harness import is_error, wait_until
 from harness.waiting import PATIENCE
 
-from .support import FAST, edit
+from .support import BALLAST, FAST, edit
 
 
 def test_key_with_100_seconds_to_live_keeps_them_whether_read_or_swept(growth, client):
@@ -44,22 +47,54 @@ def test_hash_of_a_million_fields_moves_whole_while_other_traffic_goes_on(growth
     assert growth.old_owner(key).call("EXISTS", key) == 0
 
 
-def test_key_deleted_while_its_mover_stalls_after_dump_never_returns(lab, growth, proxy, client):
+@contextlib.contextmanager
+def mover_stalled_on(key, lab, growth):
+    """Begins the move, and holds the sweep between that key's DUMP and its RESTORE."""
     stalled, released = threading.Event(), threading.Event()
 
     def stall_the_restore(request):
-        if b"the doomed value" in request:
+        if b"the stalled value" in request and not stalled.is_set():
             stalled.set()
             released.wait(PATIENCE)
 
     relay = lab.relay(growth.new, on_request=stall_the_restore)
-    key, = growth.moving(1)
-    client.call("SET", key, "the doomed value")
-    edit(proxy, nodes=[*growth.old, growth.new.entry(address=str(relay.endpoint))], rebalance=FAST)
+    growth.proxy.client().call("SET", key, "the stalled value")
+    edit(growth.proxy, nodes=[*growth.old, growth.new.entry(address=str(relay.endpoint))],
+         rebalance=FAST)
     assert stalled.wait(PATIENCE)
-    assert growth.old_owner(key).call("DEL", key) == 1  # as an eviction does
-    assert client.call("DEL", key) == 0
-    released.set()
-    proxy.wait_until_settled()
+    try:
+        yield
+    finally:
+        released.set()
+    growth.proxy.wait_until_settled()
+
+
+def test_key_evicted_and_deleted_while_its_mover_stalls_never_returns(lab, growth, client):
+    key, = growth.moving(1)
+    with mover_stalled_on(key, lab, growth):
+        assert growth.old_owner(key).call("DEL", key) == 1  # as an eviction does
+        assert client.call("DEL", key) == 0
     assert client.call("GET", key) is None
     assert growth.audit() == {}
+
+
+@pytest.mark.parametrize("commands, left", [
+    (["DEL {}"], None), (["GET {}", "DEL {}"], None), (["SET {} new"], b"new"),
+    (["MULTI", "DEL {}", "EXEC"], None), (["EVAL \"redis.call('DEL', KEYS[1])\" 1 {}"], None),
+    (["RENAME {} other"], None), (["MOVE {} 1"], None), (["PEXPIRE {} 0"], None),
+    (["FLUSHALL"], None)], ids=str)
+def test_stalled_mover_undoes_no_write(lab, growth, client, commands, left):
+    key, = growth.moving(1)
+    with mover_stalled_on(key, lab, growth):
+        assert not any(map(is_error, client.pipeline(line.format(key) for line in commands)))
+    assert client.call("GET", key) == left
+
+
+def test_stalled_movers_claims_are_neither_listed_nor_counted(lab, growth, client):
+    key, = growth.moving(1)
+    with mover_stalled_on(key, lab, growth):
+        assert growth.new.call("EXISTS __ringside__:claims") == 1
+        assert client.call("KEYS __*") == []
+        assert client.call("DEL", key, *map(growth.load.key, range(BALLAST))) == 1 + BALLAST
+        assert client.pipeline(["DBSIZE", "RANDOMKEY", "KEYS *"]) == [0, None, []]
+    assert [node.keys() for node in growth.nodes] == [set()] * 4
