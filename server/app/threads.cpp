@@ -7,6 +7,7 @@
 
 #include "fleet/control.h"
 #include "net/cpu_count.h"
+#include "net/etcd_store.h"
 
 namespace ringside::app {
 namespace {
@@ -72,6 +73,10 @@ Threads::Threads(net::MainLoop& main, std::shared_ptr<const config::Config> conf
   };
   host.refuse_to_start = [this, refused = std::move(refused)](const std::string& why) {
     main_.post([refused, why] { refused(why); });
+  };
+  host.open_store = [this](const config::Coordination& where,
+                           std::function<void(const std::string&)> on_value) {
+    return net::open_etcd(control_thread_.scheduler(), control_thread_, where, std::move(on_value));
   };
   control_thread_.start("control", [this, host, first = topology]() mutable {
     auto control = std::make_shared<fleet::Control>(host, std::exchange(first, nullptr));

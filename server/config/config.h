@@ -87,6 +87,9 @@ struct Coordination {
   Kind kind = Kind::kNodes;
   std::vector<std::string> etcd;  // URLs
   std::string prefix = "/ringside/main";
+  std::string username;  // empty: etcd asks for no login
+  std::string password;
+  ClientTls tls;  // for the https URLs
 
   bool operator==(const Coordination&) const = default;
 };

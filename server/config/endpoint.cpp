@@ -169,6 +169,23 @@ Endpoint read_endpoint(const Setting& setting) {
   return endpoint;
 }
 
+std::string read_http_url(const Setting& setting) {
+  std::string_view text = trim(setting.text());
+  if (!text.starts_with("http://") && !text.starts_with("https://")) {
+    setting.fail("this is not an HTTP URL; write one such as http://127.0.0.1:2379");
+  }
+  const std::string scheme(text.substr(0, text.find('/') + 2));
+  text.remove_prefix(scheme.size());
+  if (text.ends_with('/')) text.remove_suffix(1);
+  if (text.find('@') != kNone) {
+    setting.fail("this URL takes no credentials; set username and password beside it");
+  }
+  if (text.empty() || text.find_first_of("/?#") != kNone || text.find(':') == kNone) {
+    setting.fail("this URL must be a host and a port, as in http://127.0.0.1:2379");
+  }
+  return scheme + read_host_port(setting, text, 0).text();
+}
+
 bool is_local(const Address& address) {
   return address.is_unix() || lower_case(address.host) == "localhost" ||
          canonical_ip(AF_INET, address.host).starts_with("127.") ||

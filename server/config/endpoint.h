@@ -21,6 +21,9 @@ struct Endpoint {
 Address read_address(const Setting& setting);
 Endpoint read_endpoint(const Setting& setting);
 
+// Spelt http://host:port or https://host:port.
+std::string read_http_url(const Setting& setting);
+
 // Whether only this host can connect to it.
 bool is_local(const Address& address);
 

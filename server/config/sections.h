@@ -15,6 +15,9 @@ void read_auth(const Setting& setting, Config& config);
 void read_deny_commands(const Setting& setting, Config& config);
 void refuse_open_listeners(const Setting& listen);
 
+// coordination.cpp
+void read_coordination(const Setting& setting, Config& config);
+
 // nodes.cpp
 void read_ring(const Setting& setting, Config& config);
 // After the listeners, the ring and the limits.
@@ -28,7 +31,6 @@ void read_limits(const Setting& setting, Config& config);
 void read_rebalance(const Setting& setting, Config& config);
 void read_replication(const Setting& setting, Config& config);  // after read_nodes
 void read_hot_keys(const Setting& setting, Config& config);
-void read_coordination(const Setting& setting, Config& config);
 void read_log(const Setting& setting, Config& config);
 
 }  // namespace ringside::config

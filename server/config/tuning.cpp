@@ -101,29 +101,6 @@ void read_hot_keys(const Setting& setting, Config& config) {
   section.refuse_unknown_keys();
 }
 
-void read_coordination(const Setting& setting, Config& config) {
-  using Kind = Coordination::Kind;
-  Coordination& coordination = config.coordination;
-  if (!setting.is_map()) {
-    coordination.kind = setting.choice<Kind>({{"nodes", Kind::kNodes}, {"none", Kind::kNone}});
-    return;
-  }
-  Section section(setting, "");
-  coordination.kind = Kind::kEtcd;
-  if (const auto s = section["etcd"]) {
-    for (const Setting& item : s->items()) {
-      const std::string& url = coordination.etcd.emplace_back(item.text());
-      if ((!url.starts_with("http://") && !url.starts_with("https://")) || url.ends_with("//")) {
-        item.fail("this is not an HTTP URL; write one such as http://127.0.0.1:2379");
-      }
-    }
-  }
-  if (const auto s = section["prefix"]) coordination.prefix = s->text();
-  section.refuse_unknown_keys();
-  if (coordination.etcd.empty())
-    setting.fail("no etcd URLs; list some under `etcd`, or write nodes or none");
-}
-
 void read_log(const Setting& setting, Config& config) {
   using log::Format;
   using log::Level;

@@ -14,9 +14,6 @@ std::vector<std::string> unsupported(const Config& config) {
   if (config.hot_keys.spread > 0) {
     messages.emplace_back("hot_keys.spread: this version does not spread hot keys; set it to 0");
   }
-  if (config.coordination.kind == Coordination::Kind::kEtcd) {
-    messages.emplace_back("coordination.etcd: this version cannot use etcd; remove the setting");
-  }
   return messages;
 }
 

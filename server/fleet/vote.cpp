@@ -108,9 +108,11 @@ void Vote::follow_store() {
   const Policy& policy = pool_.record()->policy;
   std::optional<config::Coordination> wanted;
   if (!policy.etcd.empty()) {
-    // A file that has just dropped etcd has dropped its login too, which this last change needs.
+    // A file that has just dropped this etcd has dropped its login too, which this last change
+    // needs.
     const config::Coordination& own = pool_.config().coordination;
-    wanted = own.etcd.empty() && store_settings_ ? *store_settings_ : own;
+    const bool dropped = std::ranges::find_first_of(own.etcd, policy.etcd) == own.etcd.end();
+    wanted = dropped && store_settings_ ? *store_settings_ : own;
     wanted->etcd = policy.etcd;
     wanted->prefix = policy.etcd_prefix + "/" + pool_.record()->pool_id;
   }

@@ -183,10 +183,20 @@ TEST(ConfigLoad, OptionsGiveWhatAFileWould) {
 
 TEST(ConfigLoad, EachUnsupportedValueIsNamed) {
   EXPECT_THAT(unsupported(with_node("replication: {copies: 2}\nhot_keys: {cache: true, spread: 2}\n"
-                                    "coordination: {etcd: ['http://127.0.0.1:2379']}\n"
                                     "health: {on_restart: purge}")),
               ElementsAre(StartsWith("replication.copies"), StartsWith("hot_keys.cache"),
-                          StartsWith("hot_keys.spread"), StartsWith("coordination.etcd")));
+                          StartsWith("hot_keys.spread")));
+}
+
+TEST(ConfigLoad, EtcdTakesUrlsAndALogin) {
+  const Config config = with_node(
+      "coordination: {etcd: ['https://e1:1/', 'https://[::1]:2'], username: u, password: p,\n"
+      "               tls: {server_name: etcd}}");
+  EXPECT_THAT(config.coordination.etcd, ElementsAre("https://e1:1", "https://[::1]:2"));
+  EXPECT_EQ(config.coordination.username, "u");
+  EXPECT_EQ(config.coordination.password, "p");
+  EXPECT_EQ(config.coordination.tls.server_name, "etcd");
+  EXPECT_TRUE(unsupported(config).empty());
 }
 
 TEST(ConfigRestart, IsNeededOnlyForListenersWorkersPoolAndTurningTlsOnOrOff) {

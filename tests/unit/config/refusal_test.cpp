@@ -42,6 +42,16 @@ void expect_setting_refused(const std::string& line, const std::string& words) {
   expect_refusal("nodes: [{name: cache-a, address: 'a:1'}]\n" + line, 2, words);
 }
 
+TEST(ConfigRefusal, EtcdSettingsMustFitTogether) {
+  expect_setting_refused("coordination: {etcd: 'e:1'}", "not an HTTP URL");
+  expect_setting_refused("coordination: {etcd: 'http://e'}", "a host and a port");
+  expect_setting_refused("coordination: {etcd: 'http://e:1/v3'}", "a host and a port");
+  expect_setting_refused("coordination: {etcd: 'http://e:1', username: u}", "go together");
+  expect_setting_refused("coordination: {etcd: 'http://e:1', tls: true}", "write https://");
+  EXPECT_THAT(refusal("nodes: a:1\ncoordination: {etcd: 'http://u:hunter2@e:1'}"),
+              AllOf(HasSubstr("takes no credentials"), Not(HasSubstr("hunter2"))));
+}
+
 TEST(ConfigRefusal, UnknownKeyGetsItsLineAndTheNearestKey) {
   EXPECT_EQ(refusal("nodes:\r\n  - address: a:1\r\n    wieght: 2\r\n"),
             R"(r.yaml:3: unknown key "wieght"; did you mean "weight"?)");
