@@ -44,8 +44,9 @@ class Node(Server):
         """This node as an item of the config's `nodes`."""
         return {"name": self.name, "address": str(self.endpoint), **settings}
 
-    def start(self):
-        self.process = Process([self._program, *self._options], self.directory / "redis.log")
+    def start(self, *options):
+        command = [self._program, *self._options, *options]
+        self.process = Process(command, self.directory / "redis.log")
 
         def listening():
             self.process.assert_alive()

@@ -1,0 +1,1 @@
+"""Pools whose ring record is decided in etcd."""

@@ -1,0 +1,90 @@
+"""Three proxies under load on an etcd of three members, while things fail."""
+
+import pytest
+
+from harness import Workload, wait_until
+from harness.etcd import Etcd
+from harness.outages import (
+    FULL, SCALED, durable_nodes, epoch, killed, lasting, report, tally, wait_until_ejected,
+    wait_until_whole)
+from harness.workload import RETURNED, STALE
+
+from .support import stored_epoch
+
+KEYS = 50_000 if FULL else 3000
+
+
+@pytest.fixture
+def etcd(lab):
+    return Etcd(lab, size=3).start()
+
+
+@pytest.fixture
+def nodes(lab):
+    return durable_nodes(lab, 3)
+
+
+@pytest.fixture
+def proxies(lab, nodes, etcd):
+    return [lab.proxy(nodes, coordination=etcd.settings(), **SCALED) for _ in range(3)]
+
+
+@pytest.fixture
+def load(proxies):
+    load = Workload(KEYS)
+    load.fill(proxies[0])
+    return load
+
+
+def test_each_node_in_turn_is_killed_and_returns_with_nothing_stale(nodes, etcd, proxies, load):
+    with load.running(*proxies):
+        for node in nodes:
+            with killed(node):
+                wait_until_ejected(proxies, node)
+                load.wait_for_traffic()
+            wait_until_whole(proxies)
+        load.wait_for_traffic()
+    load.read_all(proxies[0])
+
+    report(**tally(load))
+    assert load.faults(STALE, RETURNED) == {}
+    assert {epoch(proxy) for proxy in proxies} == {stored_epoch(etcd)}
+
+
+def test_resize_loses_nothing_when_the_etcd_leader_is_killed_in_it(lab, nodes, etcd, proxies, load):
+    more, leader = [*nodes, lab.node()], etcd.leader()
+    with load.running(*proxies):
+        for proxy in proxies:
+            proxy.write(nodes=more, rebalance={"keys_per_second": KEYS // 10})
+        proxies[0].wait_for("ringside_rebalance_active", 1)
+        leader.stop()
+        assert proxies[0].metrics().value("ringside_rebalance_active") == 1
+        for proxy in proxies:
+            proxy.wait_until_settled(timeout=60)
+        load.wait_for_traffic()
+
+    report(**tally(load))
+    assert load.faults() == {}
+    assert load.audit(proxies[0], more) == {}
+    assert {epoch(proxy) for proxy in proxies} == {stored_epoch(etcd)}
+
+
+@pytest.mark.parametrize("outage", [Etcd.stopped, Etcd.frozen], ids=["stopped", "frozen"])
+def test_traffic_sees_no_error_while_all_of_etcd_is_away(lab, nodes, etcd, proxies, load, outage):
+    more, before = [*nodes, lab.node()], epoch(proxies[0])
+    with load.running(*proxies):
+        with outage(etcd):
+            with lasting(30 if FULL else 2):
+                for proxy in proxies:
+                    proxy.write(nodes=more)
+                wait_until(lambda: "has to wait: etcd is away" in proxies[0].log(),
+                           "the edit waits for etcd")
+            load.wait_for_traffic()
+            assert {epoch(proxy) for proxy in proxies} == {before}
+        for proxy in proxies:
+            proxy.wait_until_settled(timeout=60)
+        load.wait_for_traffic()
+
+    report(**tally(load))
+    assert load.faults() == {}
+    assert load.audit(proxies[0], more) == {}

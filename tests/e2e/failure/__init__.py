@@ -1,0 +1,1 @@
+"""Nodes that die, freeze, restart or are cut off."""
