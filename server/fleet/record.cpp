@@ -7,8 +7,9 @@
 namespace ringside::fleet {
 
 std::string PoolMember::id() const {
-  // Empty braces come first, so that the whole name is hashed whatever it holds.
-  return fmt::format("{}.{:x}", joined, key_position("{}" + name));
+  // Empty braces come first, so that the whole name is hashed whatever it holds. Rival
+  // proposals may stamp two servers with one name for one epoch, and the run tells them apart.
+  return fmt::format("{}.{:x}", joined, key_position("{}" + name + " " + run_id));
 }
 
 Policy Policy::of(const config::Config& config) {
