@@ -150,7 +150,7 @@ MemberIds Control::to_eject(const Pool::View& view) const {
     well[i] = failures == 0 && !unusable;
     if (member.ejected || (!unusable && failures < health.failures * (has_pins ? kPinPatience : 1)))
       continue;
-    if (member.leaving || (record.needs_lease() && ids.empty())) ids.insert(member.id());
+    if (member.leaving || (record.may_eject(member) && ids.empty())) ids.insert(member.id());
   }
   // A proxy that has lost its network sees every node fail, and etcd alone would let it act on
   // that.

@@ -37,6 +37,15 @@ std::size_t Record::voters() const {
   return static_cast<std::size_t>(std::ranges::count_if(members, &PoolMember::votes));
 }
 
+bool Record::may_eject(const PoolMember& member) const {
+  // Until a change is sealed, a proxy may be on the ring before it, which may have had no leases.
+  const auto served = [](const PoolMember& each) {
+    return each.in_previous && (!each.was_absent || (each.ejected && each.in_flux && !each.dirty));
+  };
+  return needs_lease() && (phase != Phase::kHolding || !served(member) ||
+                           std::ranges::count_if(members, served) >= 3);
+}
+
 bool Record::is_quorum(const std::vector<bool>& by_member) const {
   std::size_t halves = 0;
   bool first = true;

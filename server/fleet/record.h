@@ -64,6 +64,8 @@ struct Record {
   [[nodiscard]] const PoolMember* in_ring(std::string_view name) const;
   [[nodiscard]] std::size_t voters() const;
   [[nodiscard]] bool needs_lease() const { return policy.eject && voters() >= 3; }
+  // Whether every proxy that may still be using this member needs a lease to do so.
+  [[nodiscard]] bool may_eject(const PoolMember& member) const;
 
   // More than half of the voters, or half with the first of them. Any two such sets overlap.
   [[nodiscard]] bool is_quorum(const std::vector<bool>& by_member) const;
