@@ -118,6 +118,8 @@ Task<Objection> join_pool(Pool& pool) {
   std::vector<Task<Inspection>> tasks;
   for (const backend::NodePtr& node : pool.router.nodes()) tasks.push_back(inspect(node));
   const Inspections found = co_await all(pool.host.scheduler, std::move(tasks));
+  // What was found says nothing of the addresses in a file that has changed meanwhile.
+  if (pool.settings() != topology->config) co_return Objection();
   Objection objection = check_servers(found);
   const Record* newest = nullptr;
   if (!objection.any()) objection = find_record(*topology->config, found, newest);
