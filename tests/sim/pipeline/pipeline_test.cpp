@@ -18,6 +18,12 @@ constexpr Duration kWorkingTime = 400ms;
 constexpr Duration kPatience = 60s;
 constexpr int kBursts = 10;
 
+// What a storm may include, beyond the faults of Pool::strike().
+struct Extras {
+  bool protocols_share_a_worker = false;
+  bool nodes_return = false;
+};
+
 class Simulation {
  public:
   Simulation(std::uint64_t seed, Duration request_timeout)
@@ -120,7 +126,7 @@ struct Outcomes {
 };
 
 // Gives the world's history.
-std::uint64_t weather_a_storm(std::uint64_t seed, Outcomes& outcomes) {
+std::uint64_t weather_a_storm(std::uint64_t seed, Extras extras, Outcomes& outcomes) {
   Simulation simulation(seed, Pool::kRequestTimeout);
   World& world = simulation.world;
   Pool& pool = simulation.pool;
@@ -130,13 +136,14 @@ std::uint64_t weather_a_storm(std::uint64_t seed, Outcomes& outcomes) {
 
   const Protocol protocols[] = {simulation.any_protocol(), simulation.any_protocol()};
   const auto habits = [&](std::size_t worker) {
-    return Application::Habits{worker, protocols[worker], ""};
+    const bool mixed = extras.protocols_share_a_worker;
+    return Application::Habits{worker, mixed ? simulation.any_protocol() : protocols[worker], ""};
   };
   for (std::size_t i = 0; i < 4; ++i) {
     simulation.start(habits(i % simulation.workers()), outcomes.witness());
   }
   simulation.scatter(world.random.below(10), [&] { pool.strike(); });
-  simulation.scatter(world.random.below(8), [&] { pool.change_ring(); });
+  simulation.scatter(world.random.below(8), [&] { pool.change_ring(extras.nodes_return); });
   world.run_for(kWorkingTime);
   pool.heal();
   simulation.expect_applications_to_finish();
@@ -173,13 +180,13 @@ TEST(Pipelines, WithNoFaultTheRepliesAreThoseOfOneRedis) {
 
 TEST(Pipelines, UnderFaultsEachRequestGetsItsOwnReplyAndNoWriteRunsTwiceOrLate) {
   Outcomes outcomes;
-  for_each_seed(1000, [&](std::uint64_t seed) { weather_a_storm(seed, outcomes); });
+  for_each_seed(1000, [&](std::uint64_t seed) { weather_a_storm(seed, {}, outcomes); });
 }
 
 TEST(Pipelines, StormsBringTimeoutsFailuresAndLostConnectionsYetMostRequestsAreServed) {
   Outcomes outcomes;
   log::configure(log::Level::kOff, log::Format::kText);
-  for (std::uint64_t seed = 1; seed <= 30; ++seed) weather_a_storm(seed, outcomes);
+  for (std::uint64_t seed = 1; seed <= 30; ++seed) weather_a_storm(seed, {}, outcomes);
   EXPECT_GT(outcomes.timed_out, 0);
   EXPECT_GT(outcomes.failed, outcomes.timed_out);
   EXPECT_GT(outcomes.lost, 0);
@@ -189,10 +196,23 @@ TEST(Pipelines, StormsBringTimeoutsFailuresAndLostConnectionsYetMostRequestsAreS
 TEST(Pipelines, ASeedReplaysExactly) {
   for_each_seed(20, [](std::uint64_t seed) {
     Outcomes outcomes;
-    const std::uint64_t history = weather_a_storm(seed, outcomes);
-    EXPECT_NE(weather_a_storm(seed + 1, outcomes), history);
-    EXPECT_EQ(weather_a_storm(seed, outcomes), history);
+    const std::uint64_t history = weather_a_storm(seed, {}, outcomes);
+    EXPECT_NE(weather_a_storm(seed + 1, {}, outcomes), history);
+    EXPECT_EQ(weather_a_storm(seed, {}, outcomes), history);
   });
+}
+
+TEST(Pipelines, AFailedWriteIsNotOvertakenByAClientOfTheOtherProtocol) {
+  Outcomes outcomes;
+  for_each_seed(1000, [&](std::uint64_t seed) {
+    weather_a_storm(seed, {.protocols_share_a_worker = true}, outcomes);
+  });
+}
+
+TEST(Pipelines, AFailedWriteIsNotOvertakenWhenItsNodeLeavesAndReturns) {
+  Outcomes outcomes;
+  for_each_seed(
+      1000, [&](std::uint64_t seed) { weather_a_storm(seed, {.nodes_return = true}, outcomes); });
 }
 
 }  // namespace

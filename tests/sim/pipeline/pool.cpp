@@ -83,7 +83,7 @@ void Pool::heal() {
   proxy.resume();
 }
 
-void Pool::change_ring() {
+void Pool::change_ring(bool nodes_return) {
   Random& random = world_.random;
   config::Config config = proxy.config();
   std::vector<std::string> names;
@@ -96,7 +96,8 @@ void Pool::change_ring() {
   if (random.one_in(2) && !outsiders_.empty()) {
     names.push_back(take_any(outsiders_));
   } else if (random.one_in(2) && names.size() > 1) {
-    take_any(names);
+    const std::string name = take_any(names);
+    if (nodes_return) outsiders_.push_back(name);
   }
   const config::Config placed = config_for(names);
   config.nodes = placed.nodes;

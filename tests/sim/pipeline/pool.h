@@ -21,8 +21,8 @@ class Pool {
   // Ends every fault.
   void heal();
 
-  // Adds, removes or reweights a node. One that was removed stays out.
-  void change_ring();
+  // Adds, removes or reweights a node. With `nodes_return`, one that was removed may come back.
+  void change_ring(bool nodes_return);
   // Gives the proxy a new ring and new settings that leave every key where it is.
   void change_nothing_that_matters();
 
