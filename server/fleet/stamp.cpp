@@ -14,6 +14,14 @@ redis.call('SET', KEYS[1], ARGV[2])
 redis.call('SET', KEYS[2], '')
 return redis.call('DEL', KEYS[2]))";
 
+std::string library_for(std::string_view text) {
+  return fmt::format(
+      "#!lua name={}\nlocal stamp = [[{}]]\n"
+      "redis.register_function{{function_name='{}', flags={{'no-writes', 'allow-stale'}},\n"
+      "  callback=function(_, args) return stamp:sub(1, tonumber(args[1])) end}}\n",
+      kStampLibrary, text, kStampFunction);
+}
+
 namespace {
 
 using backend::Batch;
@@ -25,14 +33,6 @@ std::string format_stamp(const Stamp& stamp) {
   std::string text = stamp.head.line() + format_record(stamp.record);
   if (stamp.proposal) text.append(kProposal).append(format_record(*stamp.proposal));
   return text;
-}
-
-std::string library_for(std::string_view text) {
-  return fmt::format(
-      "#!lua name={}\nlocal stamp = [[{}]]\n"
-      "redis.register_function{{function_name='{}', flags={{'no-writes', 'allow-stale'}},\n"
-      "  callback=function(_, args) return stamp:sub(1, tonumber(args[1])) end}}\n",
-      kStampLibrary, text, kStampFunction);
 }
 
 // From the replies to stamp_requests().

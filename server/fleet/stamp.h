@@ -16,6 +16,9 @@ namespace ringside::fleet {
 
 extern const std::string_view kFullNodeScript;
 
+// The code of the function library that holds this stamp.
+std::string library_for(std::string_view text);
+
 struct Stamp {
   StampHead head;
   Record record;
