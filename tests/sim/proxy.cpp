@@ -37,6 +37,9 @@ class Proxy::Threads {
         workers[index].accept(std::move(socket), std::move(endpoints));
       });
     }
+    fleet::Status first;
+    first.topology = topology;
+    status.publish(first);
     control_.emplace(host_of_control(world.random.next()), topology);
   }
   ~Threads() {
@@ -110,6 +113,7 @@ Proxy::Proxy(World& world, std::string host, config::Config config)
     : world_(world),
       host_(std::move(host)),
       config_(std::make_shared<config::Config>(std::move(config))) {
+  for (const config::Node& node : config_->nodes) nodes_ever_listed_.insert(node.name);
   restart();
 }
 
@@ -117,6 +121,7 @@ Proxy::~Proxy() = default;
 
 void Proxy::reload(config::Config config) {
   config_ = std::make_shared<config::Config>(std::move(config));
+  for (const config::Node& node : config_->nodes) nodes_ever_listed_.insert(node.name);
   if (running()) threads_->reload(config_);
 }
 
@@ -140,6 +145,23 @@ void Proxy::restart() {
 
 Address Proxy::address(std::size_t worker) const {
   return {host_, static_cast<std::uint16_t>(kFirstPort + worker), ""};
+}
+
+std::string Proxy::raised_gauges() const {
+  std::string raised;
+  const auto note = [&](std::string_view gauge, std::uint64_t value) {
+    if (value != 0) raised += fmt::format("{} has {} at {}. ", host_, gauge, value);
+  };
+  for (const auto& stats : threads_->process.stats) {
+    note("in_flight", stats->in_flight.value());
+    note("connections", stats->connections.value());
+    note("blocked_clients", stats->blocked_clients.value());
+    for (const std::string& name : nodes_ever_listed_) {
+      if (const auto of_node = stats->find_node(name)) note("links", of_node->links.value());
+    }
+  }
+  for (const auto& spent : threads_->process.spent) note("a budget", spent);
+  return raised;
 }
 
 fleet::Status Proxy::status() const { return threads_->status.read(); }

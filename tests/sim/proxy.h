@@ -3,6 +3,7 @@
 #pragma once
 
 #include <memory>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -40,6 +41,7 @@ class Proxy {
   [[nodiscard]] fleet::Status status() const;
   [[nodiscard]] const fleet::Record* record() const;  // null until it has joined a pool
   [[nodiscard]] const std::string& refusal() const;   // why a real process would have exited
+  [[nodiscard]] std::string raised_gauges() const;    // names those that are not at zero
   session::Process& process();
   session::Worker& worker(std::size_t index);
 
@@ -49,6 +51,7 @@ class Proxy {
   World& world_;
   std::string host_;
   std::shared_ptr<const config::Config> config_;
+  std::set<std::string> nodes_ever_listed_;
   std::unique_ptr<Threads> threads_;
   std::uint32_t crashes_ = 0;
 };

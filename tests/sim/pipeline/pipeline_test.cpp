@@ -57,23 +57,13 @@ class Simulation {
 
   // Links stay open while they are idle, so they are cut first.
   void expect_gauges_at_zero() {
-    session::Process& process = pool.proxy.process();
     for (std::size_t index = 0; index < workers(); ++index) {
       const session::Worker& worker = pool.proxy.worker(index);
       EXPECT_TRUE(world.run_until([&] { return worker.sessions().empty(); }, kPatience));
     }
     world.network.drop_connections_of(pool.proxy.host());
     world.run_for(100ms);
-    for (const auto& stats : process.stats) {
-      EXPECT_EQ(stats->in_flight.value(), 0);
-      EXPECT_EQ(stats->connections.value(), 0);
-      EXPECT_EQ(stats->blocked_clients.value(), 0);
-      for (const redis::Node& node : pool.nodes) {
-        const auto of_node = stats->find_node(node.host());
-        EXPECT_EQ(of_node ? of_node->links.value() : 0, 0) << node.host();
-      }
-    }
-    for (const auto& spent : process.spent) EXPECT_EQ(spent, 0);
+    EXPECT_EQ(pool.proxy.raised_gauges(), "");
   }
 
   [[nodiscard]] std::size_t workers() const { return pool.proxy.config().workers; }

@@ -58,9 +58,11 @@ std::string client_setname(const Call& call) {
 }
 
 std::string client_list(const Call& call) {
-  if (call.args.size() > 2) not_modelled("CLIENT LIST with a filter");
+  const bool by_id = call.args.size() == 4 && is_word(call.args[2], "id");
+  if (call.args.size() > 2 && !by_id) not_modelled("CLIENT LIST with any filter but one ID");
   std::string lines;
   for (const auto& [id, client] : call.server.clients) {
+    if (by_id && id != to_integer(call.args[3])) continue;
     lines += fmt::format("id={} name={} db={} sub={} multi={} resp={}\n", id, client.name,
                          client.db, client.channels.size(),
                          client.transaction ? std::ssize(client.transaction->queued) : -1,

@@ -13,10 +13,11 @@ namespace ringside::sim::redis {
 
 using Set = std::set<std::string, std::less<>>;
 using List = std::deque<std::string>;
+using Hash = std::map<std::string, std::string, std::less<>>;
 using Millis = std::int64_t;  // since 1970
 
 struct Entry {
-  std::variant<std::string, Set, List> value;
+  std::variant<std::string, Set, List, Hash> value;
   Millis expires_at = 0;  // 0: never
 
   // A key still lives in its last millisecond, when PTTL gives 0.

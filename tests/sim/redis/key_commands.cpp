@@ -12,7 +12,7 @@ namespace {
 using Names = std::vector<std::string>;
 
 std::string_view type_of(const Entry* entry) {
-  constexpr std::string_view kNames[] = {"string", "set", "list"};
+  constexpr std::string_view kNames[] = {"string", "set", "list", "hash"};
   return entry == nullptr ? "none" : kNames[entry->value.index()];
 }
 
@@ -58,6 +58,7 @@ std::string dump(const Call& call) {
   if (const auto* text = std::get_if<std::string>(&entry->value)) payload += resp::command({*text});
   if (const auto* set = std::get_if<Set>(&entry->value)) payload += bulks(*set);
   if (const auto* list = std::get_if<List>(&entry->value)) payload += bulks(*list);
+  if (std::holds_alternative<Hash>(entry->value)) not_modelled("DUMP of a hash");
   return resp::bulk(payload);
 }
 

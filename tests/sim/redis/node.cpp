@@ -32,6 +32,7 @@ class Node::Connection final : private StreamHandler, private Peer {
  public:
   Connection(Process& process, std::unique_ptr<Socket> socket)
       : process_(process), socket_(std::move(socket)), client_(&process.server.connect(*this)) {
+    client_->host = socket_->peer_host();
     socket_->set_handler(*this);
   }
 
@@ -95,6 +96,7 @@ Node::~Node() = default;
 
 void Node::start(const Snapshot& snapshot) {
   crash();
+  ++runs_;
   process_ = std::make_unique<Process>(world_, host_, snapshot);
   process_->server.observer = [this](const Client& client, resp::Args args,
                                      std::string_view reply) {

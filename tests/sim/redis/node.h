@@ -29,6 +29,7 @@ class Node {
 
   [[nodiscard]] const std::string& host() const { return host_; }
   [[nodiscard]] bool running() const { return process_ != nullptr; }
+  [[nodiscard]] std::uint32_t restarts() const { return runs_ - 1; }
 
   // The current run, to look into, evict from or make full. Only while it is running.
   Server& server();
@@ -45,6 +46,7 @@ class Node {
   World& world_;
   std::string host_;
   Snapshot snapshot_;
+  std::uint32_t runs_ = 0;
   std::unique_ptr<Process> process_;
 };
 

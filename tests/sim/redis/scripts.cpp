@@ -1,9 +1,15 @@
-// The model's EVAL, and its function libraries, which it stores and never runs.
+// The model's EVAL, and its function libraries. Of those it can run only the proxy's stamp.
 #include "redis/scripts.h"
 
+#include <fmt/format.h>
+#include <openssl/sha.h>
+
 #include "base/text.h"
+#include "fleet/stamp.h"
 #include "redis/command.h"
+#include "redis/stand_ins.h"
 #include "resp/value.h"
+#include "topology/reserved_names.h"
 
 namespace ringside::sim::redis {
 namespace {
@@ -11,7 +17,7 @@ namespace {
 using resp::bulk;
 
 std::map<std::string, StandIn, std::less<>>& stand_ins() {
-  static std::map<std::string, StandIn, std::less<>> by_text;
+  static std::map<std::string, StandIn, std::less<>> by_text = product_stand_ins();
   return by_text;
 }
 
@@ -29,6 +35,7 @@ class ScriptRun {
  public:
   explicit ScriptRun(const Call& eval) : server_(eval.server), shebang_(eval.args[1]) {
     client_.id = eval.client.id;
+    client_.host = eval.client.host;
     client_.db = eval.client.db;
   }
 
@@ -95,6 +102,29 @@ std::string eval(const Call& call) {
   return with_nulls_of(call.client.protocol, resp::Value(reply));
 }
 
+std::string script_load(const Call& call) {
+  const std::vector<unsigned char> text(call.args[2].begin(), call.args[2].end());
+  std::array<unsigned char, SHA_DIGEST_LENGTH> digest{};
+  SHA1(text.data(), text.size(), digest.data());
+  return bulk(fmt::format("{:02x}", fmt::join(digest, "")));
+}
+
+std::string_view stamp_in(std::string_view library) {
+  const std::size_t start = library.find("[[") + 2;
+  return library.substr(start, library.rfind("]]") - start);
+}
+
+std::string fcall_ro(const Call& call) {
+  if (call.args[1] != kStampFunction || call.args.size() != 4 || call.args[2] != "0") {
+    not_modelled("calls of any function but the stamp");
+  }
+  const auto library = call.server.libraries.find(kStampLibrary);
+  if (library == call.server.libraries.end()) throw Refusal{"ERR Function not found"};
+  const std::int64_t length = to_integer(call.args[3]);
+  if (length < -1) not_modelled("a stamp without its end");
+  return bulk(stamp_in(library->second).substr(0, static_cast<std::size_t>(length)));
+}
+
 std::string function_load(const Call& call) {
   for (const std::string_view option : call.args.subspan(2, call.args.size() - 3)) {
     if (!is_word(option, "replace"))
@@ -109,6 +139,9 @@ std::string function_load(const Call& call) {
   const std::string name(rest.substr(0, rest.find(' ')));
   if (call.args.size() == 3 && call.server.libraries.contains(name)) {
     throw Refusal{"ERR Library '" + name + "' already exists"};
+  }
+  if (name == kStampLibrary && call.args.back() != fleet::library_for(stamp_in(call.args.back()))) {
+    not_modelled("other code in the stamp's library");
   }
   call.server.libraries[name] = call.args.back();
   return bulk(name);
@@ -154,10 +187,12 @@ std::string function_flush(const Call& call) {
 
 constexpr Command kCommands[] = {
     {"eval", -3, kNotInScripts, eval},
+    {"fcall_ro", -3, kNotInScripts, fcall_ro},
     {"function|delete", 3, kWrites | kNotInScripts, function_delete},
     {"function|flush", -2, kWrites | kNotInScripts, function_flush},
     {"function|list", -2, kNotInScripts, function_list},
     {"function|load", -3, kGrows | kNotInScripts, function_load},
+    {"script|load", 3, kNotInScripts, script_load},
 };
 
 }  // namespace

@@ -36,6 +36,7 @@ struct Client {
 
   std::int64_t id = 0;
   Peer* peer = nullptr;
+  std::string host;
   std::string name;
   std::size_t db = 0;
   resp::Protocol protocol = resp::Protocol::kResp2;

@@ -1,13 +1,24 @@
-// The model's commands on strings, sets and lists.
+// The model's commands on strings, sets, lists and hashes.
 #include "base/text.h"
 #include "redis/command.h"
 
 namespace ringside::sim::redis {
 namespace {
 
+std::string_view range_of(std::string_view text, resp::Args bounds) {
+  const std::int64_t last = to_integer(bounds[1]);
+  if (to_integer(bounds[0]) != 0 || last < -1) not_modelled("GETRANGE of anything but a prefix");
+  return last == -1 ? text : text.substr(0, static_cast<std::size_t>(last) + 1);
+}
+
 std::string get(const Call& call) {
   const std::string* value = call.find<std::string>();
   return value == nullptr ? call.null() : resp::bulk(*value);
+}
+
+std::string getrange(const Call& call) {
+  const std::string* value = call.find<std::string>();
+  return resp::bulk(range_of(value == nullptr ? std::string_view() : *value, call.args.subspan(2)));
 }
 
 std::string set(const Call& call) {
@@ -99,8 +110,9 @@ std::string sadd(const Call& call) {
   return resp::integer(added);
 }
 
-std::string srem(const Call& call) {
-  Set* members = call.find<Set>();
+template <typename Collection>
+std::string remove(const Call& call) {
+  auto* members = call.find<Collection>();
   if (members == nullptr) return resp::integer(0);
   std::int64_t removed = 0;
   for (const auto member : call.args.subspan(2)) removed += members->erase(std::string(member));
@@ -137,12 +149,37 @@ std::string lpop(const Call& call) {
   return reply;
 }
 
+std::string hset(const Call& call) {
+  if (call.args.size() % 2 == 1) throw Refusal{"ERR wrong number of arguments for 'hset' command"};
+  Hash& fields = call.find_or_add<Hash>();
+  std::int64_t added = 0;
+  for (std::size_t i = 2; i < call.args.size(); i += 2) {
+    added += fields.insert_or_assign(std::string(call.args[i]), call.args[i + 1]).second;
+  }
+  call.db().touch(call.args[1]);
+  return resp::integer(added);
+}
+
+std::string hmget(const Call& call) {
+  const Hash* fields = call.find<Hash>();
+  std::string reply = resp::array(call.args.size() - 2);
+  for (const std::string_view name : call.args.subspan(2)) {
+    const bool present = fields != nullptr && fields->contains(name);
+    reply += present ? resp::bulk(fields->find(name)->second) : call.null();
+  }
+  return reply;
+}
+
 constexpr Command kCommands[] = {
-    {"append", 3, kGrows, append}, {"get", 2, 0, get},           {"incr", 2, kGrows, incr},
-    {"llen", 2, 0, count<List>},   {"lpop", -2, kWrites, lpop},  {"mget", -2, 0, mget},
-    {"mset", -3, kGrows, mset},    {"rpush", -3, kGrows, rpush}, {"sadd", -3, kGrows, sadd},
-    {"scard", 2, 0, count<Set>},   {"set", -3, kGrows, set},     {"sismember", 3, 0, sismember},
-    {"smembers", 2, 0, smembers},  {"srem", -3, kWrites, srem},
+    {"getrange", 4, 0, getrange},  {"hdel", -3, kWrites, remove<Hash>},
+    {"hmget", -3, 0, hmget},       {"hset", -4, kGrows, hset},
+    {"append", 3, kGrows, append}, {"get", 2, 0, get},
+    {"incr", 2, kGrows, incr},     {"llen", 2, 0, count<List>},
+    {"lpop", -2, kWrites, lpop},   {"mget", -2, 0, mget},
+    {"mset", -3, kGrows, mset},    {"rpush", -3, kGrows, rpush},
+    {"sadd", -3, kGrows, sadd},    {"scard", 2, 0, count<Set>},
+    {"set", -3, kGrows, set},      {"sismember", 3, 0, sismember},
+    {"smembers", 2, 0, smembers},  {"srem", -3, kWrites, remove<Set>},
 };
 
 }  // namespace

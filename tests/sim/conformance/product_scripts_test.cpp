@@ -1,0 +1,118 @@
+// The proxy's own Lua does on a real Redis what its stand-ins do on the model.
+#include <gtest/gtest.h>
+
+#include "conformance/dialogue.h"
+#include "failover/hints.h"
+#include "fleet/stamp.h"
+#include "transfer/key_mover.h"
+
+namespace ringside::sim {
+namespace {
+
+// Each LUA in the dialogue stands for `code`.
+void same(std::string_view code, std::string dialogue) {
+  std::string quoted = "\"";
+  for (const char c : code) quoted += c == '\n' ? "\\n" : c == '"' ? "\\\"" : std::string(1, c);
+  for (std::size_t at = 0; (at = dialogue.find("LUA", at)) != std::string::npos;) {
+    dialogue.replace(at, 3, quoted + '"');
+  }
+  expect_same_replies(resp::Protocol::kResp2, dialogue);
+  expect_same_replies(resp::Protocol::kResp3, dialogue);
+}
+
+TEST(ProductScripts, MoversShareAClaimEvenOnAFullNode) {
+  same(transfer::kClaimScript, R"(
+    a: SCRIPT LOAD LUA
+    a: EVAL LUA 1 claims first x y | gives "*2\r\n$5\r\nfirst"
+    a: EVAL LUA 1 claims second y z | gives "*2\r\n$5\r\nfirst\r\n$6\r\nsecond"
+    a: EVAL LUA 1 claims third x
+    ! full
+    a: HSET claims w refused | gives -OOM
+    a: HDEL claims x nothing | gives :1
+    a: EVAL LUA 1 claims fourth x x
+    a: HMGET claims w x y z
+    a: TYPE claims
+    a: PTTL claims | seconds
+    a: HDEL claims x y z
+    a: EXISTS claims | gives :0
+    a: HDEL claims x
+    a: HMGET claims x)");
+}
+
+TEST(ProductScripts, AKeyIsPlacedOnlyUnderItsClaimAndNeverOverAnother) {
+  same(transfer::kPlaceScript, R"(
+    a: SET source moved
+    a: DUMP source | as value
+    a: SET busy newer
+    a: HSET claims new t busy t taken other brief t bad t kept t
+    a: EVAL LUA 1 claims new t 0 $value busy t 0 $value | gives "*2\r\n:1\r\n:2"
+    a: EVAL LUA 1 claims taken t 0 $value dropped t 0 $value | gives "*2\r\n:0\r\n:0"
+    a: EVAL LUA 1 claims bad t 0 nonsense brief t 100000 $value unclaimed "" 0 $value
+    a: MGET new busy taken dropped brief bad unclaimed
+    a: PTTL new | gives :-1
+    a: PTTL brief | seconds
+    a: HMGET claims new busy taken brief bad kept
+    a: HSET claims kept again odd
+    a: HSET claims kept t
+    a: HMGET busy x
+    ! full
+    a: EVAL LUA 1 claims kept t 0 $value | starts -OOM
+    a: HMGET claims kept)");
+}
+
+TEST(ProductScripts, HintsJoinOnlyAStartedSetAndAnOverflowRemovesIt) {
+  same(failover::kHintScript, R"(
+    a: EVAL LUA 1 hints 5 0:x
+    a: EXISTS hints | gives :0
+    a: SADD hints marker
+    a: EVAL LUA 1 hints 5 0:x 1:y
+    ! full
+    a: EVAL LUA 1 hints 5 0:z
+    a: SMEMBERS hints | sorted
+    a: SCARD hints | gives :4
+    a: EVAL LUA 1 hints 5 0:w
+    a: EXISTS hints | gives :0)");
+}
+
+TEST(ProductScripts, AFullNodeSwapsItsStampAndTripsTheWatch) {
+  same(fleet::kFullNodeScript, R"(
+    ! full
+    a: GETRANGE stamp 0 -1
+    a: WATCH scratch
+    b: EVAL LUA 2 stamp scratch wrong first | gives :0
+    b: EVAL LUA 2 stamp scratch "" first | gives :1
+    b: EVAL LUA 2 stamp scratch "" second | gives :0
+    b: EVAL LUA 2 stamp scratch first third | gives :1
+    a: GETRANGE stamp 0 -1
+    a: GETRANGE stamp 0 2
+    a: GETRANGE stamp 0 255
+    a: EXISTS scratch
+    ! roomy
+    a: MULTI
+    a: EXEC | gives null)");
+}
+
+TEST(ProductScripts, TheStampOutlastsAFlushAndIsReadOnAFullNode) {
+  same(fleet::library_for("ringside 1 2\nrecord 'a%5D \"b\"\nend\n"), R"(
+    a: FCALL_RO __ringside__stamp 0 -1 | gives "-ERR Function not found"
+    a: MULTI
+    a: FUNCTION LOAD REPLACE LUA
+    a: SELECT 1
+    a: FLUSHALL ASYNC
+    a: SELECT 0
+    a: EXEC
+    ! save
+    ! restart
+    ! full
+    a: FUNCTION LOAD REPLACE LUA | gives -OOM
+    a: FCALL_RO __ringside__stamp 0 -1
+    a: FCALL_RO __ringside__stamp 0 255
+    a: FCALL_RO __ringside__stamp 0 8 | gives "$8\r\nringside"
+    a: CLIENT SETNAME me
+    a: CLIENT ID | as id
+    a: CLIENT LIST ID $id | clients
+    a: CLIENT LIST ID 9223372036854775807)");
+}
+
+}  // namespace
+}  // namespace ringside::sim

@@ -1,0 +1,189 @@
+#include "fleet/faults.h"
+
+#include <algorithm>
+
+#include "topology/reserved_names.h"
+
+namespace ringside::sim {
+
+using namespace std::chrono_literals;
+
+// Too short to be noticed, about as long as a seal's grace, or long enough for an ejection.
+Duration Faults::any_length() {
+  Random& random = site_.world.random;
+  if (random.one_in(3)) return random.up_to(100ms);
+  return random.one_in(2) ? 300ms + random.up_to(900ms) : 1800ms + random.up_to(1000ms);
+}
+
+void Faults::last(Duration length, const std::string& fault, std::function<void()> cure) {
+  site_.trace("fault: " + fault);
+  site_.history.allow_delays();
+  workload_.errors_allowed = true;
+  any_struck_ = true;
+  ++active_;
+  site_.world.after(length, [this, fault, cure = std::move(cure)] {
+    site_.trace("fault ends: " + fault);
+    --active_;
+    cure();
+    workload_.hurry();
+  });
+}
+
+bool Faults::subside() {
+  ambushes_ = 0;
+  return active_ == 0;
+}
+
+void Faults::pause(Proxy& proxy, Duration length) {
+  proxy.pause();
+  last(length, proxy.host() + " is paused", [&proxy] { proxy.resume(); });
+}
+
+void Faults::crash(Proxy& proxy) {
+  proxy.crash();
+  last(any_length(), proxy.host() + " has crashed", [&proxy] {
+    if (!proxy.running()) proxy.restart();
+  });
+}
+
+void Faults::cut(const std::string& one, const std::string& other, Duration length) {
+  Network& network = site_.world.network;
+  network.partition(one, other);
+  last(length, one + " cannot reach " + other,
+       [&network, one, other] { network.heal(one, other); });
+}
+
+void Faults::evict() {
+  Random& random = site_.world.random;
+  redis::Node& node = site_.any_member();
+  if (!node.running()) return;
+  for (const std::size_t db : {0, 1}) {
+    for (const auto& [key, entry] : redis::Entries(node.server().databases[db].entries)) {
+      // A node that evicts is never full, so it has no stamp in a key.
+      if (key == kStampKey || !(is_reserved(key) || random.one_in(3))) continue;
+      site_.trace("fault: " + node.host() + " evicts " + key);
+      node.server().evict(db, key);
+      if (!is_reserved(key)) site_.history.allow_misses(site_.world.now());
+    }
+  }
+}
+
+void Faults::strike_proxy() {
+  Random& random = site_.world.random;
+  Network& network = site_.world.network;
+  Proxy& proxy = random.pick(site_.proxies);
+  const std::uint64_t roll = random.below(100);
+  if (roll < 40) {
+    pause(proxy, any_length());
+  } else if (roll < 60) {
+    crash(proxy);
+  } else if (roll < 70) {
+    network.drop_connections_of(proxy.host());
+    last({}, proxy.host() + " has lost its connections", [] {});
+  } else if (roll < 85) {
+    network.weather.stall_one_in = random.between(20, 200);
+    network.weather.stall = random.up_to(1s);
+    // What is sent at the very end of the spell is still late.
+    const Duration length = any_length();
+    last(length, "delays", [&network] { network.weather.stall_one_in = 0; });
+    last(length + network.weather.stall, "late packets", [] {});
+  } else {
+    evict();
+  }
+}
+
+void Faults::miss_a_change() {
+  Random& random = site_.world.random;
+  pause(random.pick(site_.proxies), 450ms + random.up_to(500ms));
+}
+
+void Faults::note_snapshot(redis::Node& node) {
+  for (const std::uint32_t db : {0U, 1U}) {
+    for (const auto& [name, entry] : node.server().databases[db].entries) {
+      if (is_reserved(name)) continue;
+      revived_.push_back(
+          {node.host(), {db, name}, std::get<std::string>(entry.value), site_.world.now()});
+    }
+  }
+}
+
+void Faults::excuse_snapshots() {
+  const bool purges = site_.proxies[0].config().health.on_restart == config::OnRestart::kPurge;
+  for (const auto& [host, key, value, at] : revived_) {
+    if (!purges || site_.has_pinned(key, host)) site_.history.excuse(key, value, at);
+  }
+}
+
+void Faults::crash(redis::Node& node) {
+  site_.history.allow_misses(site_.world.now());
+  node.crash();
+  last(any_length(), node.host() + " has crashed", [this, &node] {
+    if (node.running()) return;
+    if (site_.world.random.one_in(2)) return node.restart_empty();
+    site_.trace(node.host() + " loads its snapshot");
+    node.restart_from_snapshot();
+    note_snapshot(node);
+  });
+}
+
+void Faults::cut_off_together(const Proxy& proxy, const redis::Node& node) {
+  const Duration length = any_length() + 500ms;
+  for (const auto& [host, other] : site_.nodes) {
+    if (&other != &node) cut(proxy.host(), host, length);
+  }
+  for (const Proxy& other : site_.proxies) {
+    if (&other != &proxy) cut(other.host(), node.host(), length);
+  }
+}
+
+void Faults::strike_node() {
+  Random& random = site_.world.random;
+  redis::Node& node = site_.any_member();
+  const std::uint64_t roll = random.below(100);
+  if (roll < 30) {
+    node.freeze();
+    last(any_length(), node.host() + " is frozen", [&node] { node.thaw(); });
+  } else if (roll < 60) {
+    if (random.one_in(2)) node.save();
+    last(random.up_to(300ms), node.host() + " is about to crash", [this, &node] { crash(node); });
+  } else if (roll < 70) {
+    if (node.running()) node.server().full = true;
+    filled_.insert(node.host());
+    last(any_length(), node.host() + " is full", [&node] {
+      if (node.running()) node.server().full = false;
+    });
+  } else if (roll < 80) {
+    cut(random.pick(site_.proxies).host(), node.host(), any_length());
+  } else {
+    cut_off_together(random.pick(site_.proxies), node);
+  }
+}
+
+void Faults::lay_ambushes(std::uint64_t count) {
+  ambushes_ = count;
+  site_.on_command = [this](redis::Node& node, const redis::Client& client, resp::Args args,
+                            std::string_view reply) {
+    if (ambushes_ > 0) spring(node, client, args, reply);
+  };
+}
+
+void Faults::spring(const redis::Node& node, const redis::Client& client, resp::Args args,
+                    std::string_view reply) {
+  Random& random = site_.world.random;
+  const bool moves = args[0] == "DUMP" && !resp::Value(reply).is_null();
+  const bool steers = args[0] == "WATCH" || args[0] == "SCAN" || args[0] == "SSCAN" ||
+                      (args[0] == "CLIENT" && args[1] == "LIST");
+  if (!random.one_in(moves ? 4 : steers ? 60 : 0)) return;
+  --ambushes_;
+  Proxy& proxy = *std::ranges::find(site_.proxies, client.host, &Proxy::host);
+  if (moves) workload_.hurry(Key{static_cast<std::uint32_t>(client.db), std::string(args[1])});
+  if (random.one_in(5)) {
+    crash(proxy);
+  } else if (random.one_in(4)) {
+    cut(proxy.host(), node.host(), any_length());
+  } else {
+    pause(proxy, any_length());
+  }
+}
+
+}  // namespace ringside::sim

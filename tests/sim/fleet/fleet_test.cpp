@@ -1,0 +1,101 @@
+// Fleets of proxies serve through edits and faults, and the history of every key is judged.
+#include <gtest/gtest.h>
+
+#include <algorithm>
+
+#include "base/log.h"
+#include "base/safeguards.h"
+#include "fleet/scenario.h"
+#include "world/seeds.h"
+
+namespace ringside::sim {
+namespace {
+
+constexpr std::uint64_t kSeeds = 1000;
+#ifdef __SANITIZE_ADDRESS__
+constexpr std::uint64_t kUsualSeeds = 100;
+#else
+constexpr std::uint64_t kUsualSeeds = kSeeds;
+#endif
+
+void expect_no_violation(Trouble trouble) {
+  std::uint64_t seeds = 0;
+  std::uint64_t forfeits = 0;
+  for_each_seed(kUsualSeeds, [&](std::uint64_t seed) {
+    const Verdict verdict = run_fleet(seed, trouble);
+    for (const Violation& found : verdict.violations) violation(found.what);
+    ++seeds;
+    forfeits += verdict.forfeited ? 1 : 0;
+  });
+  EXPECT_LE(forfeits, 1 + seeds / 200) << "too many stories were not judged to their end";
+}
+
+// The seed must pass with the safeguard, so that its absence is what the checker has noticed.
+void expect_a_stale_read_without(bool& safeguard, Trouble trouble) {
+  log::configure(log::Level::kOff, log::Format::kText);
+  for (std::uint64_t seed = 1; seed <= kSeeds; ++seed) {
+    safeguard = false;
+    const Violations found = run_fleet(seed, trouble).violations;
+    safeguard = true;
+    const auto stale = std::ranges::find(found, Violation::Kind::kStale, &Violation::kind);
+    if (stale == found.end()) continue;
+    std::printf("seed %s: %s\n", std::to_string(seed).c_str(), stale->what.c_str());
+    EXPECT_TRUE(run_fleet(seed, trouble).violations.empty());
+    return;
+  }
+  ADD_FAILURE() << "no seed needs it";
+}
+
+TEST(Fleets, EditsCauseNoMissNoErrorAndNoWrongCount) { expect_no_violation(Trouble::kEditsOnly); }
+
+TEST(Fleets, FailingProxiesCauseNoStaleReadAndLoseNoKey) {
+  expect_no_violation(Trouble::kProxyFaults);
+}
+
+TEST(Fleets, FailingNodesCauseNoStaleRead) { expect_no_violation(Trouble::kNodeFaults); }
+
+TEST(Fleets, WithoutClaimsASlowMoverBringsBackADeletedKey) {
+  expect_a_stale_read_without(safeguards.claims, Trouble::kProxyFaults);
+}
+
+TEST(Fleets, WithoutTheLinkKillASlowProxyUsesTheOldOwner) {
+  expect_a_stale_read_without(safeguards.link_kill, Trouble::kProxyFaults);
+}
+
+TEST(Fleets, WithoutHintsANodeReturnsWithStaleKeys) {
+  expect_a_stale_read_without(safeguards.hints, Trouble::kNodeFaults);
+}
+
+TEST(Fleets, WithoutLeasesAProxyServesFromAnEjectedNode) {
+  expect_a_stale_read_without(safeguards.lease, Trouble::kNodeFaults);
+}
+
+TEST(Fleets, StoriesHaveMovesReversalsEjectionsAndWarmReturnsYetMostRequestsAreServed) {
+  log::configure(log::Level::kOff, log::Format::kText);
+  Verdict sum;
+  for (std::uint64_t seed = 1; seed <= 60; ++seed) {
+    const Verdict one = run_fleet(seed, seed % 2 == 0 ? Trouble::kNodeFaults : Trouble::kEditsOnly);
+    for (const auto count : {&Verdict::hits, &Verdict::errors, &Verdict::moves, &Verdict::reversals,
+                             &Verdict::ejections, &Verdict::warm_returns}) {
+      sum.*count += one.*count;
+    }
+  }
+  EXPECT_GT(sum.moves, 60);
+  EXPECT_GT(sum.reversals, 0);
+  EXPECT_GT(sum.ejections, 0);
+  EXPECT_GT(sum.warm_returns, 0);
+  EXPECT_GT(sum.errors, 0);
+  EXPECT_GT(sum.hits, sum.errors);
+}
+
+TEST(Fleets, ASeedReplaysExactly) {
+  log::configure(log::Level::kOff, log::Format::kText);
+  for (std::uint64_t seed = 1; seed <= 10; ++seed) {
+    const std::uint64_t fingerprint = run_fleet(seed, Trouble::kNodeFaults).fingerprint;
+    EXPECT_NE(run_fleet(seed + 1, Trouble::kNodeFaults).fingerprint, fingerprint);
+    EXPECT_EQ(run_fleet(seed, Trouble::kNodeFaults).fingerprint, fingerprint);
+  }
+}
+
+}  // namespace
+}  // namespace ringside::sim

@@ -1,0 +1,111 @@
+#include "fleet/operator.h"
+
+#include <algorithm>
+
+namespace ringside::sim {
+namespace {
+
+using namespace std::chrono_literals;
+
+const std::vector<std::string> kNames = {"a", "b", "c", "d", "e"};
+
+void add_node(config::Config& file, const std::string& name) {
+  const config::Config alone = config_for({name});
+  file.nodes.push_back(alone.nodes[0]);
+  file.ring.members.push_back(alone.ring.members[0]);
+  std::ranges::sort(file.nodes, {}, &config::Node::name);
+  std::ranges::sort(file.ring.members, {}, &Member::name);
+}
+
+void remove_node(config::Config& file, const std::string& name) {
+  std::erase_if(file.nodes, [&](const config::Node& node) { return node.name == name; });
+  std::erase_if(file.ring.members, [&](const Member& member) { return member.name == name; });
+  std::erase_if(file.ring.pins, [&](const Pin& pin) { return pin.node == name; });
+}
+
+void choose_pins(config::Config& file, Random& random) {
+  file.ring.pins.clear();
+  if (random.one_in(5)) file.ring.pins.push_back({1, "", random.pick(file.nodes).name});
+  if (!random.one_in(4)) {
+    file.ring.pins.push_back({std::nullopt, "pin:", random.pick(file.nodes).name});
+  }
+}
+
+}  // namespace
+
+config::Config first_file(Random& random) {
+  std::vector<std::string> names = kNames;
+  random.shuffle(names);
+  names.resize(random.one_in(6) ? 2 : random.between(3, 4));
+  config::Config file = config_for(names);
+  file.ring.vnodes = 8;
+  if (random.one_in(2)) choose_pins(file, random);
+  file.health.interval = 250ms;
+  file.health.failures = 2;
+  if (random.one_in(6)) file.health.on_failure = config::OnFailure::kWait;
+  if (!random.one_in(4)) file.health.on_restart = config::OnRestart::kPurge;
+  if (random.one_in(2)) file.rebalance.keys_per_second = random.between(10, 100);
+  return file;
+}
+
+Operator::Operator(Site& site, config::Config file)
+    : site_(site),
+      versions_{std::move(file)},
+      delivered_(site.proxies.size()),
+      anchor_(site.world.random.pick(versions_[0].nodes).name) {}
+
+void Operator::change(config::Config& file) {
+  Random& random = site_.world.random;
+  const std::string& name = random.pick(kNames);
+  const auto node = std::ranges::find(file.nodes, name, &config::Node::name);
+  const std::uint64_t roll = random.below(100);
+  if (roll < 20 && versions_.size() > 1) {
+    file = versions_[versions_.size() - 2];
+  } else if (roll < 35) {
+    choose_pins(file, random);
+  } else if (roll < 40) {
+    file.ring.vnodes = random.between(4, 12);
+  } else if (node == file.nodes.end()) {
+    add_node(file, name);
+  } else if (roll < 55 || name == anchor_) {
+    random.pick(file.ring.members).weight = static_cast<double>(random.between(1, 3));
+  } else if (roll < 70) {
+    node->address.host = node->address.host == name ? name + "2" : name;
+  } else {
+    remove_node(file, name);
+  }
+}
+
+void Operator::edit(Duration rollout) {
+  config::Config next = file();
+  while (next.ring == file().ring && next.nodes == file().nodes) change(next);
+  for (const config::Node& node : next.nodes) site_.node(node.address.host);
+  versions_.push_back(std::move(next));
+  for (std::size_t proxy = 0; proxy < delivered_.size(); ++proxy) {
+    site_.world.after(site_.world.random.up_to(rollout),
+                      [this, proxy, version = versions_.size() - 1] {
+                        if (version > delivered_[proxy]) deliver(proxy, version);
+                      });
+  }
+}
+
+void Operator::save_again() {
+  for (std::size_t index = 0; index < delivered_.size(); ++index) {
+    const Proxy& proxy = site_.proxies[index];
+    const config::Config& in_force = *proxy.status().topology->config;
+    if (in_force.ring != file().ring || in_force.nodes != file().nodes) {
+      deliver(index, versions_.size() - 1);
+    }
+  }
+}
+
+void Operator::deliver(std::size_t proxy, std::size_t version) {
+  Proxy& target = site_.proxies[proxy];
+  site_.trace(target.host() + " gets version " + std::to_string(version) + " of the file");
+  delivered_[proxy] = version;
+  config::Config own = versions_[version];
+  own.workers = target.config().workers;
+  target.reload(std::move(own));
+}
+
+}  // namespace ringside::sim

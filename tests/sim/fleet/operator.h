@@ -1,0 +1,41 @@
+// Edits the fleet's config file. Each proxy gets each version in its own time.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "fleet/site.h"
+
+namespace ringside::sim {
+
+// A file for a new pool, with few points on its ring and quick probes.
+config::Config first_file(Random& random);
+
+class Operator {
+ public:
+  Operator(Site& site, config::Config file);
+
+  // Adds, removes, replaces or re-weights a node, changes `vnodes` or the pins, or undoes the last
+  // edit. The proxies have it within `rollout`.
+  void edit(Duration rollout);
+
+  // Gives the newest file to each proxy that lacks it, having rejected it or not yet got it.
+  void save_again();
+
+  [[nodiscard]] bool rolled_out() const {
+    return std::ranges::min(delivered_) == versions_.size() - 1;
+  }
+  [[nodiscard]] const config::Config& file() const { return versions_.back(); }
+
+ private:
+  void change(config::Config& file);
+  void deliver(std::size_t proxy, std::size_t version);
+
+  Site& site_;
+  std::vector<config::Config> versions_;
+  std::vector<std::size_t> delivered_;  // by proxy
+  // Every version lists it. A proxy whose file shares no node with the pool founds another pool.
+  std::string anchor_;
+};
+
+}  // namespace ringside::sim

@@ -1,0 +1,166 @@
+#include "fleet/scenario.h"
+
+#include <algorithm>
+
+#include "fleet/operator.h"
+#include "fleet/settling.h"
+
+namespace ringside::sim {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr Duration kEventfulTime = 1500ms;
+constexpr Duration kPatience = 90s;
+// Longer than a link backs off, and than a restart takes to be noticed.
+constexpr Duration kQuietTime = 600ms;
+
+config::Config file_for(Random& random, Trouble trouble) {
+  config::Config file = first_file(random);
+  if (trouble != Trouble::kEditsOnly && !random.one_in(4)) {
+    file.timeouts.request = 100ms * random.between(3, 8);
+    file.timeouts.connect = file.timeouts.request / 2;
+  }
+  return file;
+}
+
+class Scenario {
+ public:
+  Scenario(std::uint64_t seed, Trouble trouble)
+      : world_(seed),
+        trouble_(trouble),
+        first_file_(file_for(world_.random, trouble)),
+        site_(world_, first_file_),
+        operator_(site_, first_file_),
+        workload_(site_),
+        faults_(site_, workload_) {
+    world_.network.weather.latency = 100us * world_.random.between(1, 8);
+    world_.network.weather.split_one_in = 30;
+  }
+
+  Verdict run() {
+    if (await("the first start", [this] { return unrest(site_, operator_.file()); })) {
+      stir();
+      if (settle()) inspect();
+    }
+    faults_.excuse_snapshots();
+    return verdict();
+  }
+
+ private:
+  // Until `obstacle` gives nothing.
+  bool await(const std::string& what, const std::function<std::string()>& obstacle) {
+    for (const TimePoint end = world_.now() + kPatience; world_.now() < end;) {
+      if (site_.forfeited()) return false;
+      if (obstacle().empty()) return true;
+      world_.run_for(20ms);
+    }
+    site_.violations.push_back({Violation::Kind::kUnsettled, what + " never ends; " + obstacle()});
+    return false;
+  }
+
+  bool await_replies() {
+    return await("a request", [this] { return workload_.idle() ? "" : "a client waits"; });
+  }
+
+  void scatter(std::uint64_t count, const std::function<void()>& event) {
+    for (; count > 0; --count) world_.after(world_.random.up_to(kEventfulTime), event);
+  }
+
+  void stir() {
+    Random& random = world_.random;
+    workload_.start();
+    await_replies();
+    for (auto& [host, node] : site_.nodes) node.save();
+    site_.on_new_epoch = [this] { workload_.hurry(); };
+
+    const bool node_faults = trouble_ == Trouble::kNodeFaults;
+    scatter(node_faults ? random.below(3) : random.between(1, 3), [this, &random] {
+      operator_.edit(random.one_in(2) ? 5ms : 500ms);
+      if (trouble_ != Trouble::kEditsOnly && random.one_in(4)) faults_.miss_a_change();
+      if (!random.one_in(4)) return;
+      world_.after(random.up_to(60ms), [this] { operator_.edit(5ms); });
+    });
+    if (trouble_ != Trouble::kEditsOnly) {
+      scatter(random.below(node_faults ? 2 : 4), [this] { faults_.strike_proxy(); });
+      faults_.lay_ambushes(random.below(node_faults ? 2 : 3));
+    }
+    if (node_faults) scatter(random.between(1, 3), [this] { faults_.strike_node(); });
+    world_.run_for(kEventfulTime + 60ms);
+    await("a fault", [this] { return faults_.subside() ? "" : "it goes on"; });
+  }
+
+  // As an operator and a supervisor would, it saves a rejected file again and restarts a proxy that
+  // was refused. Neither may be needed unless a node has failed.
+  bool settle() {
+    TimePoint restless_at = world_.now();
+    TimePoint helped_at = world_.now();
+    const Duration quiet = trouble_ == Trouble::kEditsOnly ? 20ms : kQuietTime;
+    return await("the unrest", [&] {
+      if (trouble_ == Trouble::kNodeFaults && world_.now() - helped_at > 2s) {
+        helped_at = world_.now();
+        operator_.save_again();
+        for (Proxy& proxy : site_.proxies) {
+          if (!proxy.refusal().empty()) proxy.restart();
+        }
+      }
+      std::string why = unrest(site_, operator_.file());
+      if (!operator_.rolled_out()) why = "the file is on its way";
+      if (!why.empty()) restless_at = world_.now();
+      return why.empty() && world_.now() - restless_at < quiet ? "it keeps coming back" : why;
+    });
+  }
+
+  void inspect() {
+    workload_.stop();
+    if (!await_replies()) return;
+    workload_.errors_allowed = false;
+    workload_.read_everything();
+    if (!await_replies()) return;
+    workload_.disconnect();
+    world_.run_for(10ms);
+    inspect_nodes(site_, faults_);
+    // Links stay open while they are idle, so they are cut first.
+    for (Proxy& proxy : site_.proxies) world_.network.drop_connections_of(proxy.host());
+    world_.run_for(2ms);
+    await("the work", [this] {
+      std::string raised;
+      for (Proxy& proxy : site_.proxies) raised += proxy.raised_gauges();
+      return raised;
+    });
+  }
+
+  Verdict verdict() {
+    Verdict verdict{site_.history.judge(), world_.history(), site_.forfeited(), workload_.hits,
+                    workload_.errors};
+    verdict.violations.insert(verdict.violations.begin(), site_.violations.begin(),
+                              site_.violations.end());
+    const fleet::Record* before = nullptr;
+    for (const auto& [epoch, record] : site_.records()) {
+      verdict.moves = record.moves;
+      if (before != nullptr && before->previous && before->moves != record.moves) {
+        ++verdict.reversals;
+      }
+      for (const fleet::PoolMember& member : record.members) {
+        verdict.ejections += member.ejected && member.in_flux ? 1 : 0;
+        verdict.warm_returns += member.dirty && member.hints != 0 ? 1 : 0;
+      }
+      before = &record;
+    }
+    return verdict;
+  }
+
+  World world_;
+  Trouble trouble_;
+  config::Config first_file_;
+  Site site_;
+  Operator operator_;
+  Workload workload_;
+  Faults faults_;
+};
+
+}  // namespace
+
+Verdict run_fleet(std::uint64_t seed, Trouble trouble) { return Scenario(seed, trouble).run(); }
+
+}  // namespace ringside::sim

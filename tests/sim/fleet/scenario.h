@@ -1,0 +1,27 @@
+// One seed's story: a fleet starts, serves through edits and faults, settles, and is judged.
+#pragma once
+
+#include "fleet/history.h"
+
+namespace ringside::sim {
+
+// Each includes those before it.
+enum class Trouble { kEditsOnly, kProxyFaults, kNodeFaults };
+
+struct Verdict {
+  Violations violations;
+  std::uint64_t fingerprint = 0;  // of all that crossed the network
+  bool forfeited = false;         // as Site has it
+
+  // To show that the story had something in it.
+  std::uint64_t hits = 0;
+  std::uint64_t errors = 0;
+  std::uint64_t moves = 0;
+  std::uint64_t reversals = 0;
+  std::uint64_t ejections = 0;
+  std::uint64_t warm_returns = 0;
+};
+
+Verdict run_fleet(std::uint64_t seed, Trouble trouble);
+
+}  // namespace ringside::sim

@@ -1,0 +1,17 @@
+// What must be true of a fleet some time after its last fault and its last edit.
+#pragma once
+
+#include "fleet/faults.h"
+
+namespace ringside::sim {
+
+// Why the proxies are not all serving the ring of `file`, stable and in one epoch. Empty if they
+// are.
+std::string unrest(const Site& site, const config::Config& file);
+
+// For a fleet at rest: each key is on its owner alone, with a time to live if it was given one, and
+// the proxies have left nothing of their own on the nodes, but for the claims of movers that
+// failed, which must be set to expire.
+void inspect_nodes(Site& site, const Faults& faults);
+
+}  // namespace ringside::sim

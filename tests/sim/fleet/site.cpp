@@ -1,0 +1,146 @@
+#include "fleet/site.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cstdlib>
+
+#include "base/escape.h"
+
+namespace ringside::sim {
+namespace {
+
+bool is_from_an_application(std::string_view command) {
+  return command == "GET" || command == "MGET" || command == "SET" || command == "DEL" ||
+         command == "INCR";
+}
+
+std::string summary(resp::Args args, std::string_view reply) {
+  constexpr std::size_t kLongest = 60;
+  std::string line;
+  for (std::string_view arg : args) {
+    const std::size_t stamp = arg.find("[[ringside");
+    line += escape_line(stamp == std::string_view::npos ? arg.substr(0, kLongest)
+                                                        : arg.substr(stamp, 2 * kLongest));
+    line += ' ';
+  }
+  return line + "-> " + escape_line(reply.substr(0, 2 * kLongest));
+}
+
+}  // namespace
+
+Site::Site(World& world, const config::Config& file)
+    : world(world), tracing_(std::getenv("RINGSIDE_SIM_TRACE") != nullptr) {
+  for (const config::Node& founder : file.nodes) node(founder.address.host);
+  for (std::uint64_t left = world.random.one_in(4) ? 3 : 2; left > 0; --left) {
+    config::Config own = file;
+    own.workers = world.random.one_in(3) ? 2 : 1;
+    proxies.emplace_back(world, fmt::format("proxy{}", proxies.size()), std::move(own));
+  }
+}
+
+redis::Node& Site::node(const std::string& host) {
+  const auto [entry, is_new] = nodes.try_emplace(host, world, host);
+  redis::Node& node = entry->second;
+  if (!is_new) return node;
+  node.observer = [this, &node](const redis::Client& client, resp::Args args,
+                                std::string_view reply) {
+    note_records();
+    if (tracing_) {
+      trace(fmt::format("{}/{} < {}#{} {}", node.host(), client.db, client.host, client.id,
+                        summary(args, reply)));
+    }
+    if (unfenced_.contains(node.host()) && is_from_an_application(args[0])) {
+      for (const std::string_view name : args.subspan(1)) {
+        history.write_off({static_cast<std::uint32_t>(client.db), std::string(name)}, world.now());
+      }
+    }
+    if (on_command) on_command(node, client, args, reply);
+  };
+  return node;
+}
+
+redis::Node& Site::any_member() {
+  return node(world.random.pick(newest_record()->members).address.host);
+}
+
+const fleet::Record* Site::newest_record() const {
+  return records_.empty() ? nullptr : &records_.rbegin()->second;
+}
+
+bool Site::has_pinned(const Key& key, const std::string& host) const {
+  return std::ranges::any_of(records_, [&](const auto& entry) {
+    const fleet::Record& record = entry.second;
+    return std::ranges::any_of(record.ring.pins, [&](const Pin& pin) {
+      return record.in_ring(pin.node)->address.host == host &&
+             (pin.db ? pin.db == key.db : key.name.starts_with(pin.prefix));
+    });
+  });
+}
+
+bool Site::splits_pool(const fleet::Record& record) const {
+  if (records_.empty()) return false;
+  // A proxy that starts while no node that it reaches has a stamp takes it for a first start.
+  if (record.pool_id != newest_record()->pool_id) {
+    return std::ranges::any_of(record.members, [&](const fleet::PoolMember& member) {
+      return member.run_id.empty() || nodes.at(member.address.host).restarts() > 0;
+    });
+  }
+  // An edit that removes most nodes as dead is believed, though they may only be out of reach.
+  const auto before = records_.find(record.epoch - 1);
+  if (before == records_.end()) return false;
+  std::vector<bool> given_up;
+  for (const fleet::PoolMember& member : before->second.members) {
+    const fleet::PoolMember* later = record.find(member.id());
+    given_up.push_back(later != nullptr && later->ejected &&
+                       nodes.at(member.address.host).running());
+  }
+  return before->second.needs_lease() && before->second.is_quorum(given_up);
+}
+
+void Site::note_records() {
+  for (const Proxy& proxy : proxies) {
+    const fleet::Record* record = proxy.running() ? proxy.record() : nullptr;
+    if (record == nullptr || forfeited_) continue;
+    const std::pair seen{proxy.crashes(), record->epoch};
+    if (std::exchange(noted_[&proxy], seen) == seen) continue;
+    forfeited_ = splits_pool(*record);
+    if (forfeited_) return history.write_off_all(world.now());
+    const auto [known, is_new] = records_.try_emplace(record->epoch, *record);
+    if (tracing_) {
+      trace(fmt::format("{} follows epoch {}{}", proxy.host(), record->epoch,
+                        is_new ? "\n" + fleet::format_record(*record) : ""));
+    }
+    // A node that restarts forgets its vote, so an epoch may be decided twice. The history must be
+    // right all the same.
+    const auto forgot = [this](const fleet::PoolMember& member) {
+      return nodes.at(member.address.host).restarts() > 0;
+    };
+    if (known->second != *record && std::ranges::none_of(record->members, forgot)) {
+      violations.push_back({Violation::Kind::kDisagreement,
+                            fmt::format("epoch {} has two records:\n{}{}", record->epoch,
+                                        format_record(known->second), format_record(*record))});
+    }
+    if (is_new) note_new_record(*record);
+  }
+}
+
+void Site::note_new_record(const fleet::Record& record) {
+  const auto before = records_.find(record.epoch - 1);
+  const bool leaseless = before != records_.end() && !before->second.needs_lease();
+  for (const fleet::PoolMember& member : record.members) {
+    if (member.ejected) history.allow_misses(world.now());
+    if (member.ejected && leaseless) {
+      const fleet::PoolMember* earlier = before->second.find(member.id());
+      if (earlier != nullptr && !earlier->ejected) unfenced_.insert(member.address.host);
+    }
+    if (!member.ejected && record.phase == Phase::kStable) unfenced_.erase(member.address.host);
+  }
+  if (on_new_epoch) on_new_epoch();
+}
+
+void Site::trace(std::string_view what) const {
+  if (tracing_) fmt::print(stderr, "{} {}\n", clock_text(world.now()), what);
+}
+
+}  // namespace ringside::sim

@@ -1,0 +1,80 @@
+#include "redis/stand_ins.h"
+
+#include "failover/hints.h"
+#include "fleet/stamp.h"
+#include "redis/command.h"
+#include "resp/value.h"
+#include "transfer/key_mover.h"
+
+namespace ringside::sim::redis {
+namespace {
+
+using resp::Value;
+using Words = std::vector<std::string_view>;
+
+std::string claim(const Script& script) {
+  const resp::Args keys = script.argv.subspan(1);
+  Words read{"HMGET", script.keys[0]};
+  read.insert(read.end(), keys.begin(), keys.end());
+  const std::string held = script.call(read);
+  Words tokens;
+  Words write{"HSET", script.keys[0]};
+  for (const Value token : Value(held).elements()) {
+    if (token.is_null()) write.insert(write.end(), {keys[tokens.size()], script.argv[0]});
+    tokens.push_back(token.is_null() ? script.argv[0] : token.text());
+  }
+  if (write.size() > 2) script.call(write);
+  script.call({"PEXPIRE", script.keys[0], "600000"});
+  return bulks(tokens);
+}
+
+std::string restore(const Script& script, resp::Args entry) {
+  const std::string reply = script.pcall({"RESTORE", entry[0], entry[2], entry[3]});
+  if (!Value(reply).is_error()) return resp::integer(1);
+  return Value(reply).is_error("BUSYKEY") ? resp::integer(2) : resp::bulk(Value(reply).text());
+}
+
+std::string place(const Script& script) {
+  Words words{"HMGET", script.keys[0]};
+  for (std::size_t i = 0; i < script.argv.size(); i += 4) words.push_back(script.argv[i]);
+  const std::string tokens = script.call(words);
+  std::string results = resp::array(words.size() - 2);
+  resp::Args rest = script.argv;
+  for (const Value token : Value(tokens).elements()) {
+    results +=
+        rest[1].empty() || token.text() == rest[1] ? restore(script, rest) : resp::integer(0);
+    rest = rest.subspan(4);
+  }
+  return results;
+}
+
+std::string hint(const Script& script) {
+  std::string size = script.call({"SCARD", script.keys[0]});
+  const std::int64_t count = Value(size).integer();
+  if (count + std::ssize(script.argv) > to_integer(script.argv[0])) {
+    return script.call({"UNLINK", script.keys[0]});
+  }
+  for (const std::string_view each : script.argv.subspan(1)) {
+    if (count > 0) script.call({"SADD", script.keys[0], each});
+  }
+  return size;
+}
+
+std::string stamp_full_node(const Script& script) {
+  const std::string old = script.call({"GET", script.keys[0]});
+  if (Value(old).text() != script.argv[0]) return resp::integer(0);
+  script.call({"SET", script.keys[0], script.argv[1]});
+  script.call({"SET", script.keys[1], ""});
+  return script.call({"DEL", script.keys[1]});
+}
+
+}  // namespace
+
+std::map<std::string, StandIn, std::less<>> product_stand_ins() {
+  return {{std::string(transfer::kClaimScript), claim},
+          {std::string(transfer::kPlaceScript), place},
+          {std::string(failover::kHintScript), hint},
+          {std::string(fleet::kFullNodeScript), stamp_full_node}};
+}
+
+}  // namespace ringside::sim::redis
