@@ -125,13 +125,17 @@ Plan plan_randomkey(const Caller& caller, const resp::Request& request) {
 
 Plan plan_flush(const Caller& caller, const resp::Request& request) {
   Plan plan = Plan::on_every_node(caller, request.bytes, Plan::agree);
-  // An ejected node is purged when it returns, but not of its pinned keys.
+  // An ejected node is purged when it returns, but not of its pinned keys. And pins that
+  // are moving off it are still fetched from it.
   const Topology& topology = caller.router.topology();
   for (NodeIndex node = 0; node < topology.current.node_of.size(); ++node) {
-    const bool has_pins = std::ranges::any_of(topology.ring().spec().pins, [&](const Pin& pin) {
+    const auto flushed_here = [&](const Pin& pin) {
       return pin.node == topology.nodes[node].name &&
              (!pin.db || pin.db == caller.db || is_word(request.args[0], "flushall"));
-    });
+    };
+    const bool has_pins = std::ranges::any_of(topology.ring().spec().pins, flushed_here) ||
+                          (topology.previous &&
+                           std::ranges::any_of(topology.previous->ring->spec().pins, flushed_here));
     if (topology.status[node].ejected && has_pins) {
       plan.parts.push_back({caller.router.node(node), std::string(request.bytes)});
     }
