@@ -42,7 +42,9 @@ void inspect_nodes(Site& site, const Faults& faults) {
   const bool all_drained = std::ranges::none_of(site.records(), [](const auto& entry) {
     return std::ranges::any_of(entry.second.members, &fleet::PoolMember::ejected);
   });
-  for (auto& [host, node] : site.nodes) {
+  for (auto& server : site.nodes) {
+    redis::Node& node = server.second;
+    const std::string& host = node.host();
     const bool member = std::ranges::any_of(
         record.members, [&](const auto& each) { return each.address.host == node.host(); });
     if (!member && (!all_drained || node.restarts() > 0)) continue;

@@ -86,7 +86,8 @@ bool Site::splits_pool(const fleet::Record& record) const {
       return member.run_id.empty() || nodes.at(member.address.host).restarts() > 0;
     });
   }
-  // An edit that removes most nodes as dead is believed, though they may only be out of reach.
+  // An edit that removes a quorum of the nodes as dead is believed, though they may only be out of
+  // reach.
   const auto before = records_.find(record.epoch - 1);
   if (before == records_.end()) return false;
   std::vector<bool> given_up;
@@ -95,7 +96,7 @@ bool Site::splits_pool(const fleet::Record& record) const {
     given_up.push_back(later != nullptr && later->ejected &&
                        nodes.at(member.address.host).running());
   }
-  return before->second.needs_lease() && before->second.is_quorum(given_up);
+  return before->second.is_quorum(given_up);
 }
 
 void Site::note_records() {
