@@ -8,6 +8,7 @@
 
 #include "base/version.h"
 #include "commands/command.h"
+#include "replication/chores.h"
 
 namespace ringside::admin {
 namespace {
@@ -104,6 +105,10 @@ void add_traffic(Page& page) {
       .sample(page.sum(&WorkerStats::connections_accepted));
   page.gauge("blocked_clients", "Clients in a blocking command.")
       .sample(page.sum(&WorkerStats::blocked_clients));
+  page.counter("hot_cache_hits_total", "Values served from the local cache.")
+      .sample(page.sum(&WorkerStats::hot_cache_hits));
+  page.counter("merged_reads_total", "Reads that shared the request of an identical one.")
+      .sample(page.sum(&WorkerStats::merged_reads));
   page.gauge("buffer_bytes", "Memory in buffers and their pools.").sample(Buffer::total_bytes());
 }
 
@@ -157,7 +162,7 @@ void add_pool(Page& page, const Subject& subject, const fleet::Status& status) {
       .sample(status.edit_pending);
   page.gauge("rebalance_active",
              "1 from when a change of the ring is adopted until its keys have moved.")
-      .sample(topology.previous || topology.phase == Phase::kHolding);
+      .sample(topology.previous || topology.cleaning || topology.phase == Phase::kHolding);
   page.counter("rebalance_keys_moved_total", "Keys that this proxy moved, by access and by sweep.")
       .sample(page.sum(&WorkerStats::keys_moved) + subject.control.keys_moved.value());
   const migration::Progress& progress = status.progress;
@@ -175,6 +180,14 @@ void add_pool(Page& page, const Subject& subject, const fleet::Status& status) {
               page.sum([](const WorkerStats& worker) -> auto& {
                 return worker.errors[std::size_t(stats::Error::kMove)];
               }));
+  page.gauge("under_replicated_share",
+             "The part of the ring that lacks a copy; 0 when repair is done.")
+      .sample(replication::under_replicated_share(topology));
+  page.counter("oversized_values_total",
+               "Times that a value was too large to copy, and lost its copies.")
+      .sample(page.sum(&WorkerStats::oversized_values) + subject.control.oversized_values.value());
+  page.counter("copies_mended_total", "Copies that the background comparison rewrote.")
+      .sample(subject.control.copies_mended.value());
   page.counter("node_ejections_total", "Ejections that this proxy saw.").sample(status.ejections);
   page.counter("node_returns_total", "Returns of ejected nodes that this proxy saw.")
       .sample(status.returns);

@@ -1,5 +1,8 @@
 #include "admin/routes.h"
 
+#include "admin/hot_keys.h"
+#include "config/endpoint.h"
+
 namespace ringside::admin {
 namespace {
 
@@ -26,9 +29,16 @@ net::HttpResponse respond(const Subject& subject, const net::HttpRequest& reques
   if (request.path == "/metrics") {
     return {200, "text/plain; version=0.0.4; charset=utf-8", render_metrics(subject)};
   }
+  if (request.path == "/api/hot-keys") {
+    // It shows keys, and the admin routes have no login.
+    const std::optional<Address> address = subject.pool.read().topology->config->admin_listen;
+    if (!address || !config::is_local(*address))
+      return plain(403, "keys are shown only when admin.listen is on loopback");
+    return {200, "application/json", render_hot_keys(subject)};
+  }
   if (request.path == "/healthz") return plain(200, "alive");
   if (request.path == "/readyz") return readiness(subject);
-  return plain(404, "not found; try /metrics, /healthz or /readyz");
+  return plain(404, "not found; try /metrics, /healthz, /readyz or /api/hot-keys");
 }
 
 }  // namespace ringside::admin

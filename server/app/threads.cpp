@@ -29,7 +29,8 @@ Threads::Threads(net::MainLoop& main, std::shared_ptr<const config::Config> conf
   status.topology = topology;
   status_.publish(status);
   const unsigned wanted = topology->config->workers;
-  for (unsigned left = wanted != 0 ? wanted : net::usable_cores(); left > 0; --left) {
+  for (unsigned left = wanted != 0 ? wanted : std::min(net::usable_cores(), config::kMaxWorkers);
+       left > 0; --left) {
     seats_.push_back(std::make_unique<Seat>(main));
     process_.stats.push_back(std::make_unique<stats::WorkerStats>());
   }

@@ -59,6 +59,7 @@ void Link::start_waiting() {
 
 void Link::release() {
   if (!ready() || held_.empty()) return;
+  ++releases_;
   unanswered_ = waiters_.size();
   stream_->output().absorb(held_);
 }
@@ -98,6 +99,8 @@ void Link::check_deadline() {
 void Link::connect() {
   if (kind_ == Kind::kDeadEnd || node_.down())
     return drop(stats::Error::kUnavailable, "it is down");
+  if (node_.settings().address.empty())
+    return drop(stats::Error::kUnavailable, "no Sentinel has named its master");
   if (node_.backing_off()) return drop(stats::Error::kUnavailable, node_.last_failure());
   state_ = State::kConnecting;
   framer_ = {};

@@ -94,6 +94,8 @@ class Link final : private StreamHandler {
 
   [[nodiscard]] bool ready() const { return state_ == State::kReady; }
   [[nodiscard]] bool idle() const { return waiters_.empty(); }
+  // While this stays the same, nothing that has been given to send() since has gone out.
+  [[nodiscard]] std::uint64_t releases() const { return releases_; }
   [[nodiscard]] std::uint32_t db() const { return db_; }
   [[nodiscard]] resp::Protocol protocol() const { return protocol_; }
   [[nodiscard]] const Identity& identity() const { return identity_; }
@@ -148,6 +150,7 @@ class Link final : private StreamHandler {
 
   std::uint32_t unanswered_ = 0;  // of the waiters, those whose requests have been released
   Buffer held_;                   // the others' requests
+  std::uint64_t releases_ = 0;
   Timer hold_timer_;
   Job release_job_;
   std::optional<std::uint32_t> held_db_;  // the database of the first of them, if not db_

@@ -11,6 +11,7 @@ struct Address {
   std::uint16_t port = 0;
   std::string path;  // of a Unix socket
 
+  [[nodiscard]] bool empty() const { return host.empty() && path.empty(); }
   [[nodiscard]] bool is_unix() const { return !path.empty(); }
 
   // As a config file spells it: host:port, [v6]:port or unix:/path.

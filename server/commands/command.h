@@ -70,6 +70,9 @@ struct Command {
   std::uint16_t id = 0;  // 0 is shared by commands that are not in the table
 
   [[nodiscard]] bool has(Flag flag) const { return (flags & flag) != 0; }
+  [[nodiscard]] bool may_write() const {
+    return has(kWrite) || (route == Route::kScript && !has(kRead));
+  }
   [[nodiscard]] bool has_one_key() const {
     return keys.first > 0 && keys.first == keys.last && keys.layout == Keys::Layout::kRange &&
            !has(kTwoDatabases);

@@ -17,6 +17,17 @@ namespace ringside::config {
 
 constexpr std::size_t kMiB = std::size_t{1} << 20;
 constexpr std::size_t kMaxNodes = 1024;
+constexpr std::uint32_t kMaxWorkers = 256;
+
+// The Sentinels that know which server is a node's master.
+struct Sentinel {
+  std::vector<Address> addresses;
+  std::string master;
+  std::string username;
+  std::string password;
+
+  bool operator==(const Sentinel&) const = default;
+};
 
 // How to reach a node: its own settings over those of `backend`.
 struct Node {
@@ -25,6 +36,7 @@ struct Node {
   std::string username;
   std::string password;
   ClientTls tls;
+  std::optional<Sentinel> sentinel = {};  // if set, `address` is empty until they have named it
 
   bool operator==(const Node&) const = default;
 };
@@ -79,6 +91,7 @@ struct HotKeys {
   std::size_t max_memory = 64 * kMiB;
   Duration ttl = std::chrono::seconds(1);
   std::uint32_t spread = 0;
+  std::vector<std::string> prefixes;  // of the keys that may be cached or spread; empty: all
 };
 
 struct Coordination {
@@ -122,6 +135,8 @@ struct Config {
   std::uint32_t copies = 1;
   Acks acks = Acks::kAll;
   ReadFrom read_from = ReadFrom::kOwner;
+  Duration compare_every = std::chrono::minutes(1);
+  std::string zone;  // this proxy's
   CrossNode cross_node = CrossNode::kSplit;
 
   Timeouts timeouts;

@@ -28,6 +28,7 @@ Config read_config(const Yaml& yaml, Source source) {
   if (const auto s = section["health"]) read_health(*s, config);
   if (const auto s = section["limits"]) read_limits(*s, config);
   if (const auto s = section["rebalance"]) read_rebalance(*s, config);
+  if (const auto s = section["zone"]) config.zone = s->text();
   if (const auto s = section["hot_keys"]) read_hot_keys(*s, config);
   if (const auto s = section["coordination"]) read_coordination(*s, config);
   if (const auto s = section["deny_commands"]) read_deny_commands(*s, config);
@@ -46,6 +47,9 @@ Config read_config(const Yaml& yaml, Source source) {
   read_nodes(*nodes, backend, config);
   if (pins) read_pins(*pins, config);
   if (replication) read_replication(*replication, config);
+  if (config.copies > 1 && config.coordination.kind == Coordination::Kind::kNone) {
+    replication->fail("copies need coordination; remove `coordination: none`, or set copies to 1");
+  }
   if (auth) read_auth(*auth, config);
   if (listen && !auth) refuse_open_listeners(*listen);
 

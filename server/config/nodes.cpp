@@ -55,6 +55,22 @@ Node read_backend(const Setting& setting) {
   return defaults;
 }
 
+Sentinel read_sentinel(const Setting& setting) {
+  Section section(setting, "{addresses: [127.0.0.1:26379], master: mymaster}");
+  Sentinel sentinel;
+  if (const auto addresses = section["addresses"]) {
+    for (const Setting& item : addresses->items()) sentinel.addresses.push_back(read_address(item));
+  }
+  if (const auto master = section["master"]) sentinel.master = master->text();
+  if (const auto username = section["username"]) sentinel.username = username->text();
+  sentinel.password = read_password(section).value_or("");
+  section.refuse_unknown_keys();
+  if (sentinel.addresses.empty() || sentinel.master.empty()) {
+    setting.fail("give the Sentinels' `addresses` and the name of the `master`");
+  }
+  return sentinel;
+}
+
 Entry read_node(const Setting& setting, const Node& defaults) {
   Entry entry{setting, defaults, {}};
   Node& node = entry.node;
@@ -70,11 +86,14 @@ Entry read_node(const Setting& setting, const Node& defaults) {
     if (const auto zone = section["zone"]) entry.member.zone = zone->text();
     own_credentials = read_connection(section, node);
     own_tls = section["tls"];
+    if (const auto sentinel = section["sentinel"]) node.sentinel = read_sentinel(*sentinel);
     section.refuse_unknown_keys();
-    if (!address) setting.fail("a node has no address; add `address: host:port`");
+    if (node.sentinel && (address || !name))
+      setting.fail("a node with `sentinel` takes a name, and no address");
+    if (!address && !node.sentinel) setting.fail("a node has no address; add `address: host:port`");
   }
 
-  const Endpoint endpoint = read_endpoint(*address);
+  const Endpoint endpoint = address ? read_endpoint(*address) : Endpoint();
   node.address = endpoint.address;
   node.name = entry.member.name = name ? name->text() : endpoint.name;
   check_name(name ? *name : *address, node.name);
@@ -106,7 +125,8 @@ void refuse_duplicates(const std::vector<Entry>& entries, const Config& config) 
   std::map<std::string, const Entry*> addresses;
   for (const Entry& entry : entries) {
     const Address& address = entry.node.address;
-    if (const auto [first, added] = addresses.emplace(identity(address), &entry); !added) {
+    if (const auto [first, added] = addresses.emplace(identity(address), &entry);
+        !added && !address.empty()) {
       entry.setting.fail(
           fmt::format("duplicate node address {}, already used{}; list a server once, and give it "
                       "a weight for a larger share",

@@ -79,6 +79,10 @@ void read_replication(const Setting& setting, Config& config) {
                           config.copies, config.nodes.size()));
     }
   }
+  if (const auto s = section["compare_every"]) config.compare_every = s->duration();
+  if (const auto s = section["read_from"]; s && s->is("nearest") && config.zone.empty()) {
+    s->fail("nearest needs to know where this proxy is; add `zone: NAME` at the top level");
+  }
   if (const auto s = section["acks"]) {
     config.acks =
         s->choice<Acks>({{"all", Acks::kAll}, {"majority", Acks::kMajority}, {"1", Acks::kOne}});
@@ -98,6 +102,9 @@ void read_hot_keys(const Setting& setting, Config& config) {
   if (const auto s = section["max_memory"]) hot_keys.max_memory = s->size(kSmallestBuffer);
   if (const auto s = section["ttl"]) hot_keys.ttl = s->duration();
   if (const auto s = section["spread"]) hot_keys.spread = s->integer(0, kMaxNodes);
+  if (const auto s = section["prefixes"]) {
+    for (const Setting& prefix : s->items()) hot_keys.prefixes.push_back(prefix.text());
+  }
   section.refuse_unknown_keys();
 }
 

@@ -5,6 +5,7 @@
 #include "base/log.h"
 #include "fleet/purge.h"
 #include "fleet/seal.h"
+#include "replication/chores.h"
 
 namespace ringside::fleet {
 namespace {
@@ -30,6 +31,7 @@ Control::Control(Host host, const std::shared_ptr<const Topology>& first)
       lookout_(pool_, changed_),
       vote_(pool_, lookout_),
       editor_(pool_, vote_),
+      sentinels_(pool_, [this] { editor_.follow_sentinels(sentinels_.resolved()); }),
       jitter_(pool_.router.random() % Duration(milliseconds(200)).count()),
       progress_timer_(host_.scheduler, [this] { report_progress(); }) {
   if (!pool_.coordinated()) return;
@@ -38,7 +40,8 @@ Control::Control(Host host, const std::shared_ptr<const Topology>& first)
 }
 
 void Control::reload(std::shared_ptr<const config::Config> config) {
-  editor_.reload(std::move(config));
+  sentinels_.set_file(std::move(config));
+  editor_.reload(sentinels_.resolved());
   if (sweep_) sweep_->set_rate(pool_.config().rebalance.keys_per_second);
 }
 
@@ -102,6 +105,16 @@ Task<Done> Control::tend_stamps() {
     const Lookout::Sighting* sighting = lookout_.sighting(view.nodes[i]);
     if (sighting == nullptr || !sighting->seen || pool_.prober.is_down(view.nodes[i]->settings()))
       continue;
+    // Taken as it is, it would answer for keys that only its other owners still have. So it is
+    // ejected first, and comes back through a move, unless the pool cannot agree on that.
+    const bool seen_before = !member.run_id.empty() || !sighting->valid_run_id.empty();
+    const bool restarted = record.copies > 1 && !sighting->valid && seen_before && member.votes() &&
+                           !member.in_flux && record.voters() > 1 &&
+                           sighting->run_id != member.run_id &&
+                           sighting->run_id != sighting->valid_run_id;
+    trouble.restarted =
+        restarted ? std::optional(trouble.restarted.value_or(pool_.now())) : std::nullopt;
+    if (restarted && pool_.now() - *trouble.restarted < seconds(3)) continue;
     if (sighting->valid) {
       trouble.unusable.clear();
       behind = behind || (sighting->epoch < record.epoch && !member.ejected);
@@ -148,6 +161,11 @@ MemberIds Control::to_eject(const Pool::View& view) const {
                           std::ranges::count(record.previous->pins, member.name, &Pin::node) > 0;
     const std::uint32_t failures = pool_.prober.failures(view.nodes[i]->settings());
     well[i] = failures == 0 && !unusable;
+    if (trouble != troubles_.end() && trouble->second.restarted && member.votes() && ids.empty()) {
+      ids.insert(member.id());
+    }
+    // Its Sentinels will replace it, and its keys stay where they are.
+    if (view.nodes[i]->settings().sentinel && !member.leaving) continue;
     if (member.ejected || (!unusable && failures < health.failures * (has_pins ? kPinPatience : 1)))
       continue;
     if (member.leaving || (record.may_eject(member) && ids.empty())) ids.insert(member.id());
@@ -181,7 +199,8 @@ MemberIds Control::to_take_back(const Pool::View& view) const {
 
 Task<Done> Control::propose(Pool::View view, Record next, MemberIds excused) {
   std::string obstacle;
-  if (next.strays && next.change == next.epoch) obstacle = co_await drop_strays(pool_, view, next);
+  if ((next.strays || view.record->cleaning) && next.change == next.epoch)
+    obstacle = co_await drop_strays(pool_, view, next);
   if (obstacle.empty())
     obstacle = co_await vote_.propose(view, std::move(next), std::move(excused));
   if (pool_.record() != view.record) {
@@ -203,9 +222,11 @@ Task<Done> Control::step() {
   if (pool_.now() < next_proposal_) co_return Done{};
 
   // A change that waits for a dead node ends when the operator removes that node.
-  const MemberIds unwanted =
+  MemberIds unwanted =
       record.phase == Phase::kStable ? MemberIds() : editor_.dead_and_unwanted(record);
   MemberIds ids = to_eject(view);
+  // One of two can be ejected only for having restarted, and cannot vote until it is readmitted.
+  if (record.voters() == 2) unwanted.insert(ids.begin(), ids.end());
   if (ids.empty()) ids = unwanted;
   if (!ids.empty() && with_ejected(record, ids).voters() > 0) {
     co_await propose(view, with_ejected(record, ids), unwanted);
@@ -220,9 +241,10 @@ Task<Done> Control::step() {
       log::debug("the change cannot be sealed yet: {}", obstacle);
       next_proposal_ = pool_.now() + kTick / 2;
     }
-  } else if (sweep_ && sweep_->succeeded() && sweep_->epoch() == record.epoch) {
+  } else if (sweep_ && sweep_->succeeded() && sweep_->epoch() == record.epoch &&
+             !record.at_rest()) {
     co_await propose(view, advanced(record));
-  } else if (record.phase == Phase::kStable && !(ids = to_take_back(view)).empty()) {
+  } else if (record.at_rest() && !(ids = to_take_back(view)).empty()) {
     co_await propose(view, with_returned(record, ids));
   }
   if (pool_.record() == view.record) co_await editor_.step();
@@ -238,12 +260,28 @@ void Control::tend_sweep() {
                  (another_sweeps && heard.proxy_id < pool_.proxy_id && !sweep_->ended()))) {
     sweep_->cancel();
   }
-  if (sweep_ && sweep_->ended() && !sweep_->succeeded()) sweep_.reset();
-  const bool moving = record.phase == Phase::kGrouping || record.phase == Phase::kMoving;
-  if (moving && !sweep_ && !another_sweeps && has_waited(kSweepSilence)) {
-    sweep_ = std::make_unique<migration::Sweep>(pool_.router, changed_);
+  const bool any_down =
+      std::ranges::any_of(pool_.router.topology().status,
+                          [](const NodeStatus& node) { return node.down && !node.ejected; });
+  if (sweep_ && record.at_rest() && any_down) sweep_->cancel();
+  if (sweep_ || another_sweeps || !record.at_rest() || any_down ||
+      next_comparison_ == TimePoint()) {
+    next_comparison_ = pool_.now() + pool_.config().compare_every + jitter_;
   }
-  if (moving && !progress_timer_.armed()) {
+  if (sweep_ && sweep_->ended() && (!sweep_->succeeded() || record.at_rest())) sweep_.reset();
+
+  const bool due = record.at_rest() ? record.copies > 1 && pool_.now() >= next_comparison_
+                                    : record.phase != Phase::kHolding && has_waited(kSweepSilence);
+  if (due && !sweep_ && !another_sweeps) {
+    migration::Chore chore;
+    if (record.at_rest()) {
+      chore = replication::compare_copies();
+    } else if (record.copied()) {
+      chore = record.previous ? replication::make_copies() : replication::drop_leftovers();
+    }
+    sweep_ = std::make_unique<migration::Sweep>(pool_.router, changed_, std::move(chore));
+  }
+  if ((sweep_ || !record.at_rest()) && !progress_timer_.armed()) {
     next_progress_log_ = pool_.now() + seconds(5);
     progress_timer_.after(kProgressInterval);
   }
@@ -253,7 +291,7 @@ void Control::report_progress() {
   const Record& record = *pool_.record();
   Status& status = pool_.status;
   const migration::Progress before = std::exchange(status.progress, {});
-  if (record.previous) {
+  if (sweep_ || !record.at_rest()) {
     progress_timer_.after(kProgressInterval);
     if (lookout_.heard.epoch == record.epoch) status.progress = lookout_.heard.progress;
     if (sweep_ && sweep_->epoch() == record.epoch && !sweep_->ended()) {
@@ -261,6 +299,7 @@ void Control::report_progress() {
       lookout_.announce_sweep(status.progress);
     }
   }
+  if (record.at_rest()) status.progress = {};
   const migration::Progress& now = status.progress;
   const std::uint64_t left = now.total - std::min(now.seen, now.total);
   if (left == 0 || now.seen > before.seen) {

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "fleet/editor.h"
+#include "fleet/sentinel_watch.h"
 #include "migration/sweep.h"
 
 namespace ringside::fleet {
@@ -41,6 +42,7 @@ class Control {
   Lookout lookout_;
   Vote vote_;
   Editor editor_;
+  SentinelWatch sentinels_;
 
   // By member.
   struct Trouble {
@@ -50,6 +52,7 @@ class Control {
     std::uint32_t ejections = 0;  // lately
     TimePoint ejected_at;
     bool ejected = false;
+    std::optional<TimePoint> restarted;  // with copies, when it was found to have
   };
   std::map<std::string, Trouble> troubles_;
   Duration jitter_;  // so that a fleet does not act all at once
@@ -61,6 +64,7 @@ class Control {
   std::unique_ptr<migration::Sweep> sweep_;
   Timer progress_timer_;
   TimePoint next_progress_log_;
+  TimePoint next_comparison_;
   Task<Done> task_;
 };
 

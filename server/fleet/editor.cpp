@@ -44,6 +44,15 @@ void Editor::reload(std::shared_ptr<const config::Config> config) {
   }
 }
 
+void Editor::follow_sentinels(std::shared_ptr<const config::Config> config) {
+  pool_.configure(std::move(config));
+  // A failover is no reason to propose a file that the pool has moved on from.
+  if (!pool_.record() || (!pending_ && pool_.config().ring != pool_.record()->ring)) return;
+  refused_ = false;
+  next_try_ = {};
+  set_pending(true);
+}
+
 void Editor::count_applied() {
   if (uncounted_ == 0) return;
   pool_.after_workers(
@@ -72,7 +81,8 @@ void Editor::set_pending(bool pending, const std::string& obstacle) {
 
 bool Editor::differs(const Record& record) const {
   const config::Config& file = pool_.config();
-  return file.ring != record.ring || Policy::of(file) != record.policy ||
+  return file.ring != record.ring || file.copies != record.copies ||
+         Policy::of(file) != record.policy ||
          !std::ranges::all_of(file.nodes, [&](const config::Node& node) {
            return pool_.reaches_at(*record.in_ring(node.name), node.address);
          });
@@ -112,11 +122,19 @@ Task<bool> Editor::fleet_agrees(Pool::View view) {
 
 Task<Objection> Editor::apply(Pool::View view, std::shared_ptr<const config::Config> file) {
   const Record& record = *view.record;
-  const MemberIds dead = dead_and_unwanted(record);
+  MemberIds dead = dead_and_unwanted(record);
   Findings findings;
   Objection objection = co_await vet_edit(pool_, view, file, findings);
   if (objection.any()) co_return objection;
 
+  // A master that its Sentinels have replaced is dead or a replica, and takes no stamp either way.
+  for (const config::Node& node : file->nodes) {
+    const auto found = findings.find(node.name);
+    if (node.sentinel && found != findings.end() &&
+        found->second.kind == Finding::Kind::kSameData) {
+      dead.insert(record.in_ring(node.name)->id());
+    }
+  }
   const Record next = edited(record, *file, findings, dead);
   for (std::size_t i = 0; i < record.members.size(); ++i) {
     const PoolMember& member = *next.find(record.members[i].id());
@@ -165,7 +183,7 @@ Task<Done> Editor::step() {
   }
 
   Objection objection;
-  if (view.record->phase == Phase::kStable) {
+  if (view.record->at_rest()) {
     objection = co_await apply(view, file);
   } else if (std::optional<Record> back = reversed(*view.record, *file);
              back && !view.record->strays) {

@@ -71,6 +71,11 @@ Task<Objection> found_pool(Pool& pool, const config::Config& config, const Ring&
         found[0].node->name(), found[0].reading.error);
     co_return objection;
   }
+  for (const config::Node& node : config.nodes) {
+    if (node.address.empty())
+      objection.wait = fmt::format("no Sentinel has named the master of node \"{}\"", node.name);
+  }
+  if (objection.any()) co_return objection;
   Findings findings;
   for (NodeIndex i = 0; i < found.size(); ++i) {
     if (!found[i].reading.error.empty()) continue;

@@ -60,6 +60,7 @@ Task<Done> Lookout::look_at(Sighting& sighting) {
     const std::optional<StampHead> head = StampHead::parse(*text);
     const backend::Seat& seat = sighting.node->seat();
     sighting.valid = head && head->is(seat.pool_id, seat.member, link.identity().run_id);
+    sighting.run_id = link.identity().run_id;
     sighting.epoch = head ? head->epoch : 0;
     if (sighting.valid) sighting.valid_run_id = head->run_id;
     if (head && head->pool_id == seat.pool_id && head->epoch > pool_.record()->epoch) {

@@ -19,7 +19,8 @@ class Lookout final : private backend::LinkObserver {
     bool seen = false;   // it has answered
     bool valid = false;  // with its own stamp
     std::uint64_t epoch = 0;
-    std::string valid_run_id;            // the last on which it did
+    std::string run_id;
+    std::string valid_run_id;            // the last on which its stamp was valid
     TimePoint current_at;                // when it last showed nothing newer, decided or proposed
     std::optional<TimePoint> undecided;  // since when it has shown a proposal
     Task<Done> running;

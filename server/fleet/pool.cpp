@@ -119,6 +119,7 @@ config::Node Pool::settings_for(const PoolMember& member) const {
 
 Layout Pool::lay_out(const RingSpec& spec, bool previous) const {
   Layout layout;
+  layout.copies = previous ? record_->previous_copies : record_->copies;
   const Topology& before = router.topology();
   if (before.ring().spec() == spec) layout.ring = before.current.ring;
   if (before.previous && before.previous->ring->spec() == spec) layout.ring = before.previous->ring;
@@ -156,6 +157,7 @@ Topology Pool::describe() const {
   topology.pool_id = record_->pool_id;
   topology.epoch = record_->epoch;
   topology.link_epoch = record_->change;
+  topology.cleaning = record_->cleaning;
   topology.needs_lease = record_->needs_lease();
   return topology;
 }

@@ -45,24 +45,25 @@ Task<std::string> drop_where(backend::NodePtr node, Doomed doomed, Guard guard) 
   }
 }
 
-// The member that owns a key under `record`'s ring.
-class Owners {
+// The members that own a key under `record`'s ring.
+class Ownership {
  public:
-  explicit Owners(const Record& record) : record_(record) {
-    layout_.ring = std::make_shared<const Ring>(record.ring);
-    for (NodeIndex i = 0; i < record.ring.members.size(); ++i) {
-      layout_.node_of.push_back(i);
-      layout_.absent.push_back(record.members[i].ejected);
-    }
+  explicit Ownership(const Record& record) : record_(record), ring_(record.ring) {
+    for (NodeIndex i = 0; i < record.ring.members.size(); ++i)
+      absent_.push_back(record.members[i].ejected);
   }
   [[nodiscard]] bool owns(const PoolMember& member, std::uint32_t db, std::string_view key) const {
-    const PoolMember& owner = record_.members[*layout_.owner(db, key)];
-    return owner.name == member.name && owner.joined == member.joined;
+    return std::ranges::any_of(ring_.owners(db, key, record_.copies, absent_),
+                               [&](NodeIndex owner) {
+                                 return record_.members[owner].name == member.name &&
+                                        record_.members[owner].joined == member.joined;
+                               });
   }
 
  private:
   const Record& record_;
-  Layout layout_;
+  Ring ring_;
+  std::vector<bool> absent_;
 };
 
 }  // namespace
@@ -114,8 +115,7 @@ Task<std::string> drop_keys(backend::NodePtr node, std::vector<failover::HintedK
 
 Task<std::string> drop_strays(Pool& pool, Pool::View view, const Record& next) {
   const Record& record = *view.record;
-  const Owners before(record);
-  const Owners after(next);
+  const Ownership after(next);
   const std::shared_ptr<const Topology> topology = pool.router.snapshot();
   const Guard unchanged = [&](const Reading& reading) {
     return reading.stamp && reading.stamp->head.epoch <= record.epoch;
@@ -123,9 +123,12 @@ Task<std::string> drop_strays(Pool& pool, Pool::View view, const Record& next) {
   for (NodeIndex i = 0; i < record.members.size(); ++i) {
     const PoolMember& member = record.members[i];
     const PoolMember* later = next.find(member.id());
-    if (member.ejected || later == nullptr || !later->votes()) continue;
+    if (member.ejected || later == nullptr || !later->votes() ||
+        pool.prober.is_down(view.nodes[i]->settings()))
+      continue;
     const Doomed revived = [&](std::uint32_t db, std::string_view key) {
-      return after.owns(member, db, key) && !before.owns(member, db, key) &&
+      return after.owns(member, db, key) &&
+             std::ranges::count(topology->owners(db, key).all, i) == 0 &&
              topology->source_of(db, key) != i;
     };
     const std::string error = co_await drop_where(view.nodes[i], revived, unchanged);

@@ -13,6 +13,7 @@ namespace {
 std::string_view reason_to_purge(const Pool& pool, const Record& record, const Stamp* snapshot) {
   if (pool.config().health.on_restart == config::OnRestart::kPurge)
     return "health.on_restart says so";
+  if (record.copies > 1) return "its keys' other copies may be newer";
   if (snapshot == nullptr) return {};
   if (snapshot->record.previous) return "its snapshot is from during a move";
   return snapshot->record.moves != record.moves ? "its snapshot is from before the last move" : "";
@@ -61,7 +62,9 @@ Task<std::string> readmit(Pool& pool, Pool::View view, std::size_t index,
   if (found.has_keys && !same_run && !member.dirty) {
     const bool first_sight =
         snapshot == nullptr && member.run_id.empty() && last_valid_run_id.empty();
-    if (!first_sight) why = reason_to_purge(pool, record, snapshot);
+    // A promoted replica is no restart: it has followed the member all along.
+    const bool promoted = member.in_flux && member.joined == record.change;
+    if (!first_sight && !promoted) why = reason_to_purge(pool, record, snapshot);
     if (snapshot != nullptr && snapshot->head.member != member.id() &&
         (stamped_as == nullptr || stamped_as->name != member.name)) {
       why = "it holds another member's keys";

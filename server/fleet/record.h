@@ -56,6 +56,10 @@ struct Record {
   Policy policy;
   bool strays = false;  // some nodes may hold keys that are not theirs
 
+  std::uint32_t copies = 1;
+  std::uint32_t previous_copies = 1;
+  bool cleaning = false;  // owners have switched, and former ones still hold copies
+
   RingSpec ring;
   std::optional<RingSpec> previous;
   std::vector<PoolMember> members;  // the ring's, in its order; then those that are leaving
@@ -63,6 +67,8 @@ struct Record {
   [[nodiscard]] const PoolMember* find(std::string_view id) const;
   [[nodiscard]] const PoolMember* in_ring(std::string_view name) const;
   [[nodiscard]] std::size_t voters() const;
+  [[nodiscard]] bool copied() const { return copies > 1 || previous_copies > 1 || cleaning; }
+  [[nodiscard]] bool at_rest() const { return phase == Phase::kStable && !cleaning; }
   [[nodiscard]] bool needs_lease() const { return policy.eject && voters() >= 3; }
   // Whether every proxy that may still be using this member needs a lease to do so.
   [[nodiscard]] bool may_eject(const PoolMember& member) const;

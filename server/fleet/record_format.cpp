@@ -79,6 +79,9 @@ bool read_line(std::istream& in, const std::string& kind, Record& record, RingSp
   if (kind == "policy") {
     return bool(in >> record.policy.eject >> record.strays >> Text{record.policy.etcd_prefix});
   }
+  if (kind == "copies")
+    return in >> record.copies >> record.previous_copies >> record.cleaning && record.copies > 0 &&
+           record.previous_copies > 0;
   if (kind == "etcd") return bool(in >> Text{record.policy.etcd.emplace_back()});
   if (kind == "member") return read_member(in, record.members.emplace_back());
   if (kind == "epoch") {
@@ -142,6 +145,9 @@ std::string format_record(const Record& record) {
                      word(record.driver));
   out += fmt::format("policy {:d} {:d} {}\n", record.policy.eject, record.strays,
                      word(record.policy.etcd_prefix));
+  if (record.copied())
+    out +=
+        fmt::format("copies {} {} {:d}\n", record.copies, record.previous_copies, record.cleaning);
   for (const std::string& url : record.policy.etcd) out += fmt::format("etcd {}\n", word(url));
   for (const PoolMember& member : record.members) {
     std::string flags;

@@ -24,6 +24,7 @@ Record holding(Record record) {
 // Makes the arrangement of `before` the one that keys move from.
 void begin_move(Record& next, const Record& before) {
   next.previous = before.ring;
+  next.previous_copies = before.copies;
   ++next.moves;
   // The hints say nothing of what moves while a node is away.
   for (PoolMember& member : next.members) {
@@ -40,6 +41,7 @@ Record founded(const config::Config& config, std::string pool_id, const Findings
   record.epoch = record.change = record.fence = 1;
   record.policy = Policy::of(config);
   record.ring = config.ring;
+  record.copies = config.copies;
   for (const config::Node& node : config.nodes) {
     const auto found = findings.find(node.name);
     record.members.push_back(
@@ -53,7 +55,9 @@ Record edited(const Record& record, const config::Config& config, const Findings
   Record next = holding(record);
   next.policy = Policy::of(config);
   next.ring = config.ring;
+  next.copies = config.copies;
   next.members.clear();
+  const bool copied = record.copies > 1 || next.copies > 1;
   std::vector<PoolMember> old = record.members;
   for (PoolMember& member : old) {
     member.in_previous = member.leaving = true;
@@ -83,15 +87,18 @@ Record edited(const Record& record, const config::Config& config, const Findings
     }
   }
   for (PoolMember& member : old) {
-    if (dead.contains(member.id())) member.in_flux = member.ejected = member.was_absent = true;
+    if (dead.contains(member.id())) {
+      member.in_flux = member.ejected = true;
+      member.was_absent = !copied;
+    }
     next.members.push_back(member);
   }
 
-  const auto placing = [](RingSpec ring) {
-    for (Member& member : ring.members) member.zone.clear();
+  const auto placing = [copied](RingSpec ring) {
+    for (Member& member : ring.members) member.zone.resize(copied ? member.zone.size() : 0);
     return ring;
   };
-  if (replaces || placing(next.ring) != placing(record.ring)) {
+  if (replaces || next.copies != record.copies || placing(next.ring) != placing(record.ring)) {
     begin_move(next, record);
   } else {
     for (PoolMember& member : next.members) member.in_previous = member.was_absent = false;
@@ -100,9 +107,10 @@ Record edited(const Record& record, const config::Config& config, const Findings
 }
 
 std::optional<Record> reversed(const Record& record, const config::Config& config) {
-  if (record.phase == Phase::kHolding || record.previous != config.ring ||
-      std::ranges::any_of(record.members,
-                          [](const PoolMember& m) { return m.ejected || m.was_absent; })) {
+  if (record.phase == Phase::kHolding || record.previous != config.ring || record.copied() ||
+      config.copies > 1 || std::ranges::any_of(record.members, [](const PoolMember& m) {
+        return m.ejected || m.was_absent;
+      })) {
     return std::nullopt;
   }
   Record next = holding(record);
@@ -124,13 +132,25 @@ std::optional<Record> reversed(const Record& record, const config::Config& confi
 Record with_ejected(const Record& record, const MemberIds& ids) {
   Record next = holding(record);
   // Hints can cover only one absence at a time, in a pool that is otherwise at rest.
-  const bool alone = record.phase == Phase::kStable && ids.size() == 1 &&
+  const bool restores_copies = record.copies > 1 && !record.previous &&
+                               std::ranges::any_of(record.members, [&](const PoolMember& member) {
+                                 return !member.leaving && ids.contains(member.id());
+                               });
+  if (restores_copies) {
+    for (PoolMember& member : next.members) {
+      member.in_previous = !member.leaving;
+      member.was_absent = member.ejected;
+    }
+    begin_move(next, record);
+  }
+  const bool alone = record.phase == Phase::kStable && !record.copied() && ids.size() == 1 &&
                      std::ranges::none_of(record.members, &PoolMember::ejected);
   for (PoolMember& member : next.members) {
     if (member.ejected) member.hints = 0;
     if (!ids.contains(member.id())) continue;
     member.ejected = member.in_flux = true;
-    member.was_absent = member.in_previous;
+    // With copies nobody stood in for it, and its keys' other owners go on alone.
+    if (!next.copied() || !next.previous) member.was_absent = member.in_previous;
     member.hints = alone ? next.epoch : 0;
   }
   // One that was on its way back has lost a stand-in, or a stand-in's hints.
@@ -157,17 +177,28 @@ Record advanced(const Record& record) {
   Record next = record;
   ++next.epoch;
   next.fence = record.change;
-  next.phase =
-      record.previous ? static_cast<Phase>(static_cast<int>(record.phase) + 1) : Phase::kStable;
+  if (record.previous && record.phase != Phase::kMoving) {
+    next.phase =
+        record.phase == Phase::kHolding && !record.copied() ? Phase::kGrouping : Phase::kMoving;
+  } else if (record.previous && record.copied()) {
+    next = holding(record);
+    next.cleaning = true;
+  } else {
+    next.phase = Phase::kStable;
+    next.cleaning = record.cleaning && record.phase == Phase::kHolding;
+  }
+  const bool moved = next.phase == Phase::kStable || next.phase == Phase::kHolding;
   for (PoolMember& member : next.members) {
     member.in_flux = member.dirty = false;
     if (!member.ejected) member.hints = 0;
-    if (next.phase == Phase::kStable) member.in_previous = member.was_absent = false;
+    if (moved) member.in_previous = member.was_absent = false;
   }
-  if (next.phase == Phase::kStable) {
+  if (moved) {
     next.previous.reset();
-    std::erase_if(next.members, [](const PoolMember& member) { return member.leaving; });
+    next.previous_copies = 1;
   }
+  if (next.at_rest())
+    std::erase_if(next.members, [](const PoolMember& member) { return member.leaving; });
   return next;
 }
 

@@ -3,6 +3,11 @@
 //            edit, return                sealed            swept          swept
 //   stable ---------------> holding ------------> grouping ------> moving ------> stable
 //            ejection, from any phase: holding, and then on from where it was
+//
+// With copies, an ejection is a move too, which restores them, and every move ends in a second
+// seal:
+//
+//   stable -> holding -> moving (copy) -> holding (switch) -> stable, cleaning -> stable
 #pragma once
 
 #include <map>

@@ -10,9 +10,17 @@ namespace {
 using commands::Command;
 using commands::Route;
 
-bool may_write(const Command& command) {
-  return command.has(commands::kWrite) ||
-         (command.route == Route::kScript && !command.has(commands::kRead));
+// With copies, whether the change being held for could give the key another first owner, or take
+// away an owner that a slow proxy still reads from.
+bool is_unsettled_copy(const Topology& topology, routing::KeyInDatabase key) {
+  if (!topology.previous || topology.cleaning) return true;
+  for (const Layout* layout : {&topology.current, &*topology.previous}) {
+    for (const NodeIndex node : layout->ring->owners(key.db, key.key, layout->copies)) {
+      const NodeStatus& status = topology.status[layout->node_of[node]];
+      if (status.in_flux || status.ejected) return true;
+    }
+  }
+  return false;
 }
 
 bool may_use_undeclared_keys(const routing::ScriptCache& scripts, const Command& command,
@@ -36,6 +44,11 @@ bool meets_gate(const Command& command) {
 
 void Needs::add_key(const Topology& topology, routing::KeyInDatabase key, bool writes) {
   if (is_reserved(key.key)) return;  // it is about to be refused
+  if (topology.copied()) {
+    if (topology.phase == Phase::kHolding && is_unsettled_copy(topology, key))
+      wait = std::max(wait, Wait::kForChange);
+    return;
+  }
   const bool moving = topology.source_of(key.db, key.key).has_value();
   const NodeIndex nominal = topology.current.nominal_owner(key.db, key.key);
   const NodeIndex owner = topology.current.owner(key.db, key.key).value_or(nominal);
@@ -66,7 +79,7 @@ void Needs::add_command(const Topology& topology, const routing::ScriptCache& sc
   const std::size_t moves_before = moves.size();
   const std::size_t hints_before = hints.size();
   const commands::Positions keys = commands::find_keys(command, args);
-  for (const std::uint32_t key : keys) add_key(topology, {db, args[key]}, may_write(command));
+  for (const std::uint32_t key : keys) add_key(topology, {db, args[key]}, command.may_write());
   if (command.has(commands::kTwoDatabases)) {
     const std::uint32_t target = commands::target_database(args).value_or(db);
     if (target != db) add_key(topology, {target, args[keys.back()]}, true);
@@ -74,6 +87,20 @@ void Needs::add_command(const Topology& topology, const routing::ScriptCache& sc
 
   const bool sorts = command.keys.layout == commands::Keys::Layout::kSort;
   if (command.route != Route::kScript && !sorts) return;
+  if (topology.copied()) {
+    // Keys that a script does not declare are not copied, so it must wait for the owners to switch.
+    const auto changes_hands = [&](std::string_view key) {
+      return topology.is_grouped(db, key) && topology.owners(db, key).hands_over;
+    };
+    const bool affected =
+        keys.empty() ? changes_hands("") : std::ranges::any_of(keys, [&](std::uint32_t key) {
+          return changes_hands(args[key]);
+        });
+    if ((sorts ? holding : affected) && may_use_undeclared_keys(scripts, command, args))
+      wait = Wait::kForGroups;
+    if (keys.empty() && holding) wait = std::max(wait, Wait::kForChange);
+    return;
+  }
   const bool groups_unmoved = topology.previous && topology.phase <= Phase::kGrouping;
   const auto grouped = [&](const std::vector<routing::KeyInDatabase>& list, std::size_t from) {
     return std::any_of(list.begin() + static_cast<std::ptrdiff_t>(from), list.end(),

@@ -27,11 +27,12 @@ constexpr Duration kShortestBatch = microseconds(600);
 
 }  // namespace
 
-Sweep::Sweep(routing::Router& parent, Job& finished)
+Sweep::Sweep(routing::Router& parent, Job& finished, Chore chore)
     : router_(parent.scheduler(), parent.environment().transport, parent.stats(),
               parent.snapshot()),
-      groups_only_(parent.topology().phase == Phase::kGrouping),
-      rate_(parent.config().rebalance.keys_per_second) {
+      chore_(std::move(chore)),
+      groups_only_(parent.topology().phase == Phase::kGrouping) {
+  set_rate(parent.config().rebalance.keys_per_second);
   router_.seed(parent.random());
   router_.environment().timeouts.request = kPatience;
   // Probes may bring a node back, but this snapshot would never hear of it.
@@ -51,6 +52,7 @@ void Sweep::cancel() {
 
 bool Sweep::loses_keys(NodeIndex node) const {
   const Topology& topology = router_.topology();
+  if (chore_.run) return !topology.status[node].ejected;
   const Layout& before = *topology.previous;
   const auto place = std::ranges::find(before.node_of, node);
   if (place == before.node_of.end()) return false;
@@ -89,6 +91,13 @@ Task<Done> Sweep::pause_after(std::string error) {
 Task<std::string> Sweep::move(NodeIndex source, std::uint32_t db,
                               std::span<const std::string_view> keys, std::size_t& moving,
                               std::size_t& bytes) {
+  if (chore_.run) {
+    std::vector<std::string_view> batch(keys.begin(), keys.end());
+    const Chore::Result result = co_await chore_.run(router_, source, db, std::move(batch));
+    moving += result.keys;
+    bytes += result.bytes;
+    co_return result.error;
+  }
   const Topology& topology = router_.topology();
   std::map<NodeIndex, std::vector<std::string_view>> by_owner;
   for (const std::string_view key : keys) {
@@ -120,14 +129,14 @@ Task<std::string> Sweep::move(NodeIndex source, std::uint32_t db,
 Task<Done> Sweep::drain(NodeIndex source) {
   Scheduler& scheduler = router_.scheduler();
   const Topology& topology = router_.topology();
-  const bool no_pins =
-      topology.ring().spec().pins.empty() && topology.previous->ring->spec().pins.empty();
+  const bool no_pins = groups_only_ && topology.ring().spec().pins.empty() &&
+                       topology.previous->ring->spec().pins.empty();
   std::size_t count = kFewestKeys;
   Duration ping = {};
   // A key that will not move holds up no other: the walk goes on, and is repeated.
   for (bool clean = false; !clean && !cancelled_;) {
     clean = true;
-    transfer::KeyWalk walk(router_.node(source), groups_only_ && no_pins ? "*{*}*" : "");
+    transfer::KeyWalk walk(router_.node(source), no_pins ? "*{*}*" : "");
     while (!cancelled_) {
       const TimePoint started = scheduler.now();
       const bool more = co_await walk.next(count);
@@ -211,7 +220,7 @@ Task<Done> Sweep::run() {
     }
     co_await all(router_.scheduler(), std::move(drains));
   }
-  while (!cancelled_) {
+  while (!cancelled_ && !chore_.run) {
     std::string error = co_await drop_claims();
     if (error.empty()) break;
     co_await pause_after(std::move(error));

@@ -17,14 +17,30 @@ struct Progress {
   std::string obstacle;  // why it is paused
 };
 
+// Other work for a sweep: it then walks every live node, and hands this each batch of keys.
+struct Chore {
+  struct Result {
+    std::size_t keys = 0;  // that it had something to do for
+    std::size_t bytes = 0;
+    std::string error;
+  };
+
+  std::function<Task<Result>(routing::Router&, NodeIndex, std::uint32_t db,
+                             std::vector<std::string_view> keys)>
+      run = {};
+  std::uint32_t fixed_rate = 0;  // keys per second, whatever the config says
+};
+
 class Sweep {
  public:
   // `finished` is scheduled when it ends.
-  Sweep(routing::Router& parent, Job& finished);
+  Sweep(routing::Router& parent, Job& finished, Chore chore = {});
 
   // Makes it end soon. It must have ended before it is destroyed.
   void cancel();
-  void set_rate(std::uint32_t keys_per_second) { rate_ = keys_per_second; }
+  void set_rate(std::uint32_t keys_per_second) {
+    rate_ = chore_.fixed_rate != 0 ? chore_.fixed_rate : keys_per_second;
+  }
 
   // Whether it still reaches the nodes as `topology` says to.
   [[nodiscard]] bool follows(const Topology& topology) const {
@@ -46,8 +62,9 @@ class Sweep {
   [[nodiscard]] bool loses_keys(NodeIndex node) const;
 
   routing::Router router_;
+  Chore chore_;
   const bool groups_only_;
-  std::uint32_t rate_;
+  std::uint32_t rate_ = 0;
   Progress progress_;
   TimePoint next_batch_at_;
   bool cancelled_ = false;

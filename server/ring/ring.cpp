@@ -216,21 +216,30 @@ NodeIndex Ring::first_present(std::string_view key, const std::vector<bool>& abs
   return point_owners_[point];
 }
 
-std::vector<NodeIndex> Ring::owners(std::uint32_t db, std::string_view key,
-                                    std::uint32_t copies) const {
-  if (copies <= 1 || pin(db, key)) return {owner(db, key)};
+std::vector<NodeIndex> Ring::owners(std::uint32_t db, std::string_view key, std::uint32_t copies,
+                                    const std::vector<bool>& absent) const {
+  const auto away = static_cast<std::size_t>(std::ranges::count(absent, true));
+  if ((copies <= 1 && away == 0) || pin(db, key)) return {owner(db, key)};
   const auto& members = spec_.members;
+  std::size_t zones = zone_count_;
+  if (away > 0 && zones > 1) {
+    std::set<std::string_view> present;
+    for (std::size_t node = 0; node < members.size(); ++node) {
+      if (!absent[node]) present.insert(members[node].zone);
+    }
+    zones = present.size();
+  }
   const std::size_t start = search(key_position(key));
   std::vector<NodeIndex> chosen;
-  while (chosen.size() < std::min<std::size_t>(copies, members.size())) {
-    const bool zones_remain = chosen.size() < zone_count_;
+  while (chosen.size() < std::min<std::size_t>(copies, members.size() - away)) {
+    const bool zones_remain = chosen.size() < zones;
     // Each choice starts again at the key, so a node passed over for its zone is not lost.
     for (std::size_t point = start;; point = (point + 1) % points_.size()) {
       const NodeIndex node = point_owners_[point];
       const auto clashes = [&](NodeIndex other) {
         return other == node || (zones_remain && members[other].zone == members[node].zone);
       };
-      if (std::ranges::any_of(chosen, clashes)) continue;
+      if ((away > 0 && absent[node]) || std::ranges::any_of(chosen, clashes)) continue;
       chosen.push_back(node);
       break;
     }

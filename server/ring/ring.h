@@ -32,9 +32,10 @@ class Ring {
   [[nodiscard]] NodeIndex owner(std::uint32_t db, std::string_view key) const;
 
   // The owner, then the nodes for further copies: fewer than `copies` if the ring is smaller, and
-  // only the owner for a pinned key.
+  // only the owner for a pinned key. Other keys pass over the members that are `absent`.
   [[nodiscard]] std::vector<NodeIndex> owners(std::uint32_t db, std::string_view key,
-                                              std::uint32_t copies) const;
+                                              std::uint32_t copies,
+                                              const std::vector<bool>& absent = {}) const;
 
   // The first member clockwise that is not `absent`; there must be one. Pins play no part.
   [[nodiscard]] NodeIndex first_present(std::string_view key,

@@ -93,10 +93,12 @@ Task<std::string> run_keyless(Caller caller, ScriptCache& scripts, const command
   if (name == "scan") return scan(caller, request.args);
   if (name == "function|flush") return flush_functions(caller, request.args);
   if (name == "function|restore") return restore_functions(caller, request.args);
-  if (caller.router.topology().previous) {
-    if (name == "keys") return keys_while_moving(caller, request);
-    if (name.starts_with("flush")) return flush_while_moving(caller, request);
-  }
+  const Topology& topology = caller.router.topology();
+  if (name == "keys" && topology.previous) return keys_while_moving(caller, request);
+  if (name.starts_with("flush") && (topology.previous || topology.copied()))
+    return flush_while_moving(caller, request);
+  if (name == "dbsize" && (topology.copied() || topology.config->hot_keys.spread > 0))
+    return count_copied_keys(caller, request);
   return run(caller, plan_keyless(caller, scripts, command, request));
 }
 

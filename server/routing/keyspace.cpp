@@ -1,6 +1,7 @@
 #include "routing/keyspace.h"
 
 #include <algorithm>
+#include <array>
 #include <charconv>
 #include <set>
 
@@ -44,6 +45,24 @@ std::uint64_t arrangement_of(const Topology& topology) {
   return number % (1U << Cursor::kArrangementBits);
 }
 
+// With copies, a key is listed only by the node that runs its commands.
+std::function<std::string(resp::Value)> own_keys(const Caller& caller,
+                                                 const backend::NodePtr& node) {
+  const std::vector<backend::NodePtr>& nodes = caller.router.nodes();
+  const auto index = static_cast<NodeIndex>(std::ranges::find(nodes, node) - nodes.begin());
+  return [topology = caller.router.snapshot(), db = caller.db, index](resp::Value list) {
+    if (!topology->copied() || list.is_error()) return list.copy();
+    std::size_t count = 0;
+    std::string kept;
+    for (const resp::Value key : list.elements()) {
+      if (topology->owners(db, key.text()).all[0] != index) continue;
+      kept += key.bytes();
+      ++count;
+    }
+    return resp::array(count) + kept;
+  };
+}
+
 }  // namespace
 
 std::string join_names(Plan::Replies lists) {
@@ -65,21 +84,54 @@ Plan plan_dbsize(const Caller& caller, const resp::Request& request) {
   Plan plan;
   for (const backend::NodePtr& node : caller.router.serving()) {
     plan.parts.push_back({node, std::string(request.bytes)});
-    plan.parts.push_back({node, resp::command({"EXISTS", kStampKey, kClaimsKey, kHintsKey})});
+    plan.parts.push_back({node, resp::command({"EXISTS", kStampKey, kClaimsKey, kHintsKey,
+                                               kVersionKey, kCopiesKey})});
   }
-  plan.merge = [](Plan::Replies replies) {
+  const Topology& topology = caller.router.topology();
+  const bool pinned = topology.ring().db_pin(caller.db).has_value();
+  const auto copies = static_cast<std::int64_t>(
+      pinned ? 1 : std::min<std::size_t>(topology.current.copies, plan.parts.size() / 2));
+  plan.merge = [copies](Plan::Replies replies) {
     std::int64_t sum = 0;
     for (std::size_t i = 0; i < replies.size(); i += 2) {
       if (replies[i].is_error()) return replies[i].copy();
       sum += std::max<std::int64_t>(replies[i].integer() - replies[i + 1].integer(), 0);
     }
-    return resp::integer(sum);
+    return resp::integer((sum + copies - 1) / copies);
   };
   return plan;
 }
 
 Plan plan_keys(const Caller& caller, const resp::Request& request) {
-  return Plan::on_every_node(caller, request.bytes, join_names);
+  if (!caller.router.topology().copied())
+    return Plan::on_every_node(caller, request.bytes, join_names);
+  std::vector<std::function<std::string(resp::Value)>> filters;
+  for (const backend::NodePtr& node : caller.router.serving())
+    filters.push_back(own_keys(caller, node));
+  return Plan::on_every_node(caller, request.bytes, [filters](Plan::Replies replies) {
+    std::vector<std::string> lists;
+    for (std::size_t i = 0; i < replies.size(); ++i) lists.push_back(filters[i](replies[i]));
+    return join_names(std::vector<resp::Value>(lists.begin(), lists.end()));
+  });
+}
+
+Task<std::string> count_copied_keys(Caller caller, resp::Request request) {
+  // Not every key has all its copies, so only a walk is exact. Past this, the estimate must do.
+  constexpr std::int64_t kMostWalked = 50'000;
+  Plan plan = plan_dbsize(caller, request);
+  const std::string estimate = co_await run(caller, std::move(plan));
+  if (resp::Value(estimate).is_error() || resp::Value(estimate).integer() > kMostWalked)
+    co_return estimate;
+  std::set<std::string> keys;
+  std::string cursor = "0";
+  do {
+    const std::array<std::string_view, 4> args{"SCAN", cursor, "COUNT", "2000"};
+    const std::string step = co_await scan(caller, args);
+    if (resp::Value(step).is_error()) co_return step;
+    for (const resp::Value key : resp::Value(step)[1].elements()) keys.emplace(key.text());
+    cursor = resp::Value(step)[0].text();
+  } while (cursor != "0");
+  co_return resp::integer(static_cast<std::int64_t>(keys.size()));
 }
 
 Task<std::string> keys_while_moving(Caller caller, resp::Request request) {
@@ -155,9 +207,10 @@ Task<std::string> flush_while_moving(Caller caller, resp::Request request) {
 
 Plan plan_swapdb(const Caller& caller, const resp::Request& request) {
   const Topology& topology = caller.router.topology();
-  if (topology.phase != Phase::kStable || topology.any_ejected()) {
+  if (topology.phase != Phase::kStable || topology.any_ejected() || topology.copied()) {
     return Plan::answer(
-        resp::error("ERR ringside: SWAPDB is refused while keys are moving or a node is ejected"));
+        resp::error("ERR ringside: SWAPDB is refused with copies, while keys move and while a node "
+                    "is ejected"));
   }
   const auto pin_of = [&](std::string_view db) {
     return topology.ring().db_pin(static_cast<std::uint32_t>(parse_integer(db).value_or(-1)));
@@ -183,7 +236,8 @@ Plan plan_scan(const Caller& caller, resp::Args args) {
   std::vector<std::string_view> rewritten(args.begin(), args.end());
   rewritten[1] = inner;
   Plan plan = Plan::forward(caller.router.serving()[cursor.node], resp::command(rewritten));
-  plan.merge = [cursor, nodes, passes = topology.previous ? 2U : 1U](Plan::Replies replies) {
+  plan.merge = [cursor, nodes, passes = topology.previous && !topology.copied() ? 2U : 1U,
+                own = own_keys(caller, plan.parts[0].node)](Plan::Replies replies) {
     if (replies[0].is_error()) return replies[0].copy();
     Cursor next = cursor;
     next.inner = parse_cursor(replies[0][0].text()).value_or(0);
@@ -191,7 +245,8 @@ Plan plan_scan(const Caller& caller, resp::Args args) {
       next.node = 0;
       if (++next.pass >= passes) next = {};
     }
-    const resp::Value keys = replies[0][1];
+    const std::string list = own(replies[0][1]);
+    const resp::Value keys(list);
     return resp::array(2) + resp::bulk(std::to_string(next.pack())) + join_names({&keys, 1});
   };
   return plan;

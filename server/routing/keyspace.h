@@ -20,6 +20,7 @@ Plan plan_scan(const Caller& caller, resp::Args args);
 
 // These need more than one round, so they cannot be part of a transaction.
 Task<std::string> scan(Caller caller, resp::Args args);
+Task<std::string> count_copied_keys(Caller caller, resp::Request request);
 Task<std::string> keys_while_moving(Caller caller, resp::Request request);
 Task<std::string> flush_while_moving(Caller caller, resp::Request request);
 

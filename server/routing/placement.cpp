@@ -12,7 +12,7 @@ std::optional<NodeIndex> pattern_owner(const Router& router, std::uint32_t db,
                                        std::string_view pattern) {
   const Ring& ring = router.ring();
   if (router.nodes().size() == 1) return 0;
-  if (const auto pinned = ring.db_pin(db)) return pinned;
+  if (ring.db_pin(db)) return router.owner(db, pattern);
   const std::string_view fixed = pattern.substr(0, pattern.find('*'));
   for (const Pin& pin : ring.spec().pins) {
     if (pin.prefix.size() > fixed.size() && pin.prefix.starts_with(fixed)) return std::nullopt;
@@ -28,7 +28,7 @@ void Placement::locate(const Caller& caller, const commands::Command& command, r
   spread = reserved = false;
   stray_pattern = 0;
   if (keys.empty()) {
-    first = router.ring().db_pin(caller.db).value_or(router.home());
+    first = router.ring().db_pin(caller.db) ? router.owner(caller.db, "") : router.home();
     return;
   }
   for (const std::uint32_t key : keys) {

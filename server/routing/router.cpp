@@ -21,7 +21,7 @@ Router::Router(Scheduler& scheduler, Transport& transport, stats::WorkerStats& s
 void Router::adopt(std::shared_ptr<const Topology> topology) {
   topology_ = std::move(topology);
   ring_ = &topology_->ring();
-  any_absent_ = topology_->any_ejected();
+  indirect_ = topology_->any_ejected() || (topology_->previous && topology_->copied());
   environment_.timeouts = config().timeouts;
 
   // A retired node may come back while its links still carry requests, which must stay in order.
@@ -55,6 +55,11 @@ void Router::adopt(std::shared_ptr<const Topology> topology) {
   home_ = home.value_or(0);
   for (auto& [name, node] : known) retired_.push_back(std::move(node));
   if (!retired_.empty()) retire_timer_.after({});
+}
+
+NodeIndex Router::owner_indirectly(std::uint32_t db, std::string_view key) const {
+  if (topology_->previous && topology_->copied()) return topology_->owners(db, key).all[0];
+  return *topology_->current.owner(db, key);
 }
 
 void Router::rename_links(std::string_view suffix) {

@@ -27,7 +27,7 @@ class Router {
   void shun_failed_nodes(const Topology& coming, bool drop_links);
 
   [[nodiscard]] NodeIndex owner(std::uint32_t db, std::string_view key) const {
-    return any_absent_ ? *topology_->current.owner(db, key) : ring_->owner(db, key);
+    return indirect_ ? owner_indirectly(db, key) : ring_->owner(db, key);
   }
   // The node for what has no key: the first by name that is up.
   [[nodiscard]] NodeIndex home() const { return home_; }
@@ -54,13 +54,14 @@ class Router {
   std::uint32_t known_databases = 1;
 
  private:
+  [[nodiscard]] NodeIndex owner_indirectly(std::uint32_t db, std::string_view key) const;
   void close_retired();
 
   backend::Environment environment_;
   const bool fenced_;
   std::shared_ptr<const Topology> topology_;
   const Ring* ring_ = nullptr;
-  bool any_absent_ = false;
+  bool indirect_ = false;  // the ring alone does not say who runs a key's commands
   NodeIndex home_ = 0;
   std::vector<backend::NodePtr> nodes_;
   std::vector<backend::NodePtr> serving_;

@@ -5,9 +5,11 @@
 #include "commands/blocking_form.h"
 #include "routing/functions.h"
 #include "session/access.h"
+#include "session/aftermath.h"
 #include "session/handlers.h"
 #include "session/multi.h"
 #include "session/passage.h"
+#include "session/reads.h"
 #include "session/subscriber.h"
 #include "session/tracker.h"
 #include "topology/reserved_names.h"
@@ -23,7 +25,7 @@ constexpr Command kUnknown{"NULL", -1, Route::kRefused};
 
 void forward(Session& session, backend::Link& link, const Command& command,
              const resp::Request& request) {
-  link.send(request.bytes, &session, session.expect_reply(request.bytes.size()),
+  link.send(request.bytes, &session.sink(), session.expect_reply(request.bytes.size()),
             command.has(commands::kLookup));
 }
 
@@ -33,8 +35,9 @@ void spread(Session& session, const Command& command, const resp::Request& reque
   if (routing::splits(command.spread)) {
     worker.stats.cross_node[command.id].add();
     const std::uint32_t tag = session.expect_reply(request.bytes.size());
-    if (!worker.splits.send(session.caller, command, request.args, placement, session, tag)) {
-      session.on_reply(tag, worker.count(Error::kArity, commands::arity_error(command.name)));
+    backend::ReplySink& sink = session.sink();
+    if (!worker.splits.send(session.caller, command, request.args, placement, sink, tag)) {
+      sink.on_reply(tag, worker.count(Error::kArity, commands::arity_error(command.name)));
     }
   } else if (command.spread == commands::Spread::kRefuse ||
              worker.router.config().cross_node == config::CrossNode::kRefuse) {
@@ -69,11 +72,17 @@ void route_by_keys(Session& session, const Command& command, const resp::Request
   forward(session, link, command, request);
 }
 
-void route(Session& session, const Command& command, const resp::Request& request) {
-  if (!session.worker.at_rest() && !std::exchange(session.past_gate, false) &&
-      !may_pass(session, command, request.args)) {
-    return session.run_alone(handle_at_gate, command, request);
-  }
+bool must_stop_at_gate(Session& session, const Command& command, resp::Args args) {
+  return !session.worker.at_rest() && !std::exchange(session.past_gate, false) &&
+         !may_pass(session, command, args);
+}
+
+Task<std::string> handle_retry(Session& session, const Command& /*command*/,
+                               resp::Request /*request*/) {
+  co_return session.retry();
+}
+
+void route_plainly(Session& session, const Command& command, const resp::Request& request) {
   const routing::Caller& caller = session.caller;
   if (command.route == Route::kKeys && command.has_one_key() &&
       !is_reserved(request.args[command.keys.first])) {
@@ -86,6 +95,46 @@ void route(Session& session, const Command& command, const resp::Request& reques
     return session.reply(answer_ping(session, command, request.args));
   }
   session.run_alone(handler_for(command), command, request);
+}
+
+[[gnu::noinline]] void route_with_extras(Session& session, const Command& command,
+                                         const resp::Request& request) {
+  Worker& worker = session.worker;
+  const bool copied = worker.router.topology().copied();
+  const bool stops = must_stop_at_gate(session, command, request.args);
+  if (command.has(commands::kRead)) {
+    if (!stops && command.route == Route::kKeys && route_read(session, command, request)) return;
+  } else if (command.may_write() || command.name == "exec") {
+    worker.merger.note_write();
+    ++session.writes;
+    // A stream of writes would keep a change of the ring waiting for ever for their copies.
+    if (session.detours > 0 || (copied && worker.changeover.pending())) {
+      return session.run_alone(handle_retry, command, request);
+    }
+    if (copied ? !stops : worker.caches())
+      session.aftermath = Aftermath::of(session, command, request.args);
+  }
+  stops ? session.run_alone(handle_at_gate, command, request)
+        : route_plainly(session, command, request);
+  session.aftermath.reset();
+}
+
+[[gnu::noinline]] void note_large_request(Session& session, const Command& command,
+                                          resp::Args args) {
+  if (!command.has_one_key() || !command.has(commands::kWrite)) return;
+  const std::size_t bytes = std::ranges::max(args, {}, &std::string_view::size).size();
+  session.worker.detector.note_size(session.caller.db, args[command.keys.first], bytes);
+}
+
+void route(Session& session, const Command& command, const resp::Request& request) {
+  if (session.worker.detector.due()) sample_request(session, command, request.args);
+  if (request.bytes.size() > hotkeys::Detector::kLarge)
+    note_large_request(session, command, request.args);
+  if (session.worker.has_extras() || session.detours > 0)
+    return route_with_extras(session, command, request);
+  if (must_stop_at_gate(session, command, request.args))
+    return session.run_alone(handle_at_gate, command, request);
+  route_plainly(session, command, request);
 }
 
 // What Redis checks before it runs or queues a command, in Redis's order. Empty if all is well.

@@ -123,10 +123,11 @@ Task<std::string> handle_unlisted(Session& session, const Command& command, resp
 
   // Only a node can say where this command's keys are, so it cannot take the usual way.
   std::string error = check_served(worker, *lesson.command);
-  if (error.empty() && (session.multi || session.subscriber || !is_unrestricted(session))) {
+  if (error.empty() && (session.multi || worker.router.topology().copied() || session.subscriber ||
+                        !is_unrestricted(session))) {
     error = resp::error(
         "ERR ringside: this command's keys are not at fixed places, so it cannot be "
-        "queued, or run by a subscriber or a restricted user");
+        "queued, copied, or run by a subscriber or a restricted user");
   }
   if (!error.empty()) co_return spoil_multi(session, command, error);
   migration::Needs needs;

@@ -86,9 +86,10 @@ std::string lay_out(Session& session, const Multi& multi, std::span<const std::u
     const bool calls_stamp =
         command.name.starts_with("fcall") && is_reserved(to_lower(request.args[1]));
     if (placement.reserved || calls_stamp) return reserved_key_error(worker);
-    if (command.name.starts_with("flush") && worker.router.topology().previous) {
+    const Topology& topology = worker.router.topology();
+    if (command.name.starts_with("flush") && (topology.previous || topology.copied())) {
       return resp::error(
-          "ERR ringside: while keys are moving, a flush cannot be part of a transaction");
+          "ERR ringside: with copies, or while keys move, a flush cannot be part of a transaction");
     }
     if (placement.spread && (one_node || !routing::splits(command.spread))) {
       return placement.refusal(request.args);

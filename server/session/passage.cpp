@@ -15,24 +15,6 @@ using migration::Needs;
 // Scripts wait for a pass over all keys, which takes about a second per million.
 constexpr Duration kLongestWaitForGroups = std::chrono::seconds(120);
 
-// Calls `visit(db, command, args)` for the command, or for each one that EXEC would run.
-template <typename Visit>
-void visit_commands(const Session& session, const Command& command, resp::Args args, Visit visit) {
-  std::uint32_t db = session.caller.db;
-  if (command.name != "exec") return visit(db, command, args);
-  if (!session.multi || session.multi->spoiled) return;
-  for (const Multi::Queued& each : session.multi->queued) {
-    const resp::Args queued = each.request.view().args;
-    if (each.command->name == "select") {
-      const std::int64_t wanted = parse_integer(queued[1]).value_or(-1);
-      if (wanted >= 0 && wanted < session.worker.router.known_databases) {
-        db = static_cast<std::uint32_t>(wanted);
-      }
-    }
-    visit(db, *each.command, queued);
-  }
-}
-
 // The databases that it names and that are not yet known to exist.
 std::vector<std::int64_t> unproven_databases(const Session& session, const Command& command,
                                              resp::Args args) {

@@ -10,6 +10,8 @@
 #include <vector>
 
 #include "base/time.h"
+#include "hotkeys/detector.h"
+#include "hotkeys/key_versions.h"
 #include "routing/script_cache.h"
 #include "stats/worker_stats.h"
 #include "topology/health_board.h"
@@ -33,6 +35,8 @@ struct Process {
 
   routing::ScriptCache scripts;
   HealthBoard health;
+  hotkeys::KeyVersions versions;  // touched only while hot keys are cached or spread
+  std::array<hotkeys::Findings, config::kMaxWorkers> hot_keys;  // by worker
   std::atomic<std::uint64_t> next_client_id{1};
   std::array<std::atomic<std::size_t>, 5> spent{};  // by Budget
 

@@ -13,6 +13,7 @@ class ReplyQueue {
  public:
   [[nodiscard]] bool empty() const { return slots_.empty(); }
   [[nodiscard]] std::uint32_t size() const { return slots_.size(); }
+  [[nodiscard]] std::uint32_t next_number() const { return slots_.next_number(); }
   [[nodiscard]] std::size_t parked_bytes() const { return parked_bytes_; }
   [[nodiscard]] std::size_t request_bytes() const { return request_bytes_; }  // still unanswered
 

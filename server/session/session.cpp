@@ -2,6 +2,7 @@
 
 #include "base/log.h"
 #include "session/access.h"
+#include "session/aftermath.h"
 #include "session/dispatch.h"
 #include "session/multi.h"
 #include "session/subscriber.h"
@@ -27,6 +28,7 @@ struct Session::Barrier {
   resp::OwnedRequest request;
   TimePoint started;
   std::uint64_t topology;  // the count of the worker's topologies when it was dispatched
+  std::unique_ptr<Aftermath> aftermath;
   Task<std::string> task = {};
   bool retry = false;
   bool past_gate = false;
@@ -121,8 +123,19 @@ void Session::push(std::string_view message) {
   if (output_bytes() >= kMostUnreadReplies) wake_.schedule();
 }
 
+backend::ReplySink& Session::begin_aftermath() { return Aftermath::begin(std::move(aftermath)); }
+
+void Session::note_large_reply(std::uint32_t tag, std::size_t bytes) {
+  for (Worker::Sample& sample : worker.samples) {
+    if (sample.client == id && sample.tag == tag)
+      worker.detector.note_size(sample.db, sample.key, bytes);
+  }
+}
+
 void Session::on_reply(std::uint32_t tag, std::string_view reply) {
-  if (reply[0] == '-' && reply.starts_with("-NOSCRIPT")) worker.process.scripts.doubt_nodes();
+  if (reply.starts_with('-') && reply.starts_with("-NOSCRIPT"))
+    worker.process.scripts.doubt_nodes();
+  if (reply.size() > hotkeys::Detector::kLarge) note_large_reply(tag, reply.size());
   const TimePoint started = replies_.fill(tag, closed_ ? std::string_view() : reply, *stream_);
   worker.stats.in_flight.subtract();
   worker.stats.duration.observe(worker.scheduler.now() - started);
@@ -133,7 +146,8 @@ void Session::run_alone(Handler handler, const commands::Command& command,
                         const resp::Request& request) {
   worker.stats.in_flight.add();
   barrier_ = std::make_unique<Barrier>(Barrier{handler, command, resp::OwnedRequest(request),
-                                               worker.scheduler.now(), worker.topologies});
+                                               worker.scheduler.now(), worker.topologies,
+                                               std::move(aftermath)});
 }
 
 std::string Session::retry(bool through_gate) {
@@ -165,10 +179,15 @@ bool Session::pass_barrier() {
       }
     }
     if (task && !task.done()) return false;
-    if (task) worker.changeover.leave();
+    const bool ran = static_cast<bool>(task);
+    if (ran) worker.changeover.leave();
     const std::string result = task ? task.take() : std::string();
     const std::unique_ptr<Barrier> passed = std::move(barrier_);
     worker.stats.in_flight.subtract();
+    if (ran && !passed->retry && passed->aftermath) {
+      Aftermath::begin(std::move(passed->aftermath)).on_reply(expect_reply(0), result);
+      continue;
+    }
     if (closed_) break;
     if (passed->retry) {
       past_gate = passed->past_gate && passed->topology == worker.topologies;

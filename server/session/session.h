@@ -37,6 +37,9 @@ class Session final : private StreamHandler, public backend::ReplySink {
   }
   void run_alone(Handler handler, const commands::Command& command, const resp::Request& request);
 
+  [[nodiscard]] std::uint32_t next_tag() const { return replies_.next_number(); }
+  // Where the reply to the request being dispatched must go.
+  backend::ReplySink& sink() { return aftermath ? begin_aftermath() : *this; }
   void on_reply(std::uint32_t tag, std::string_view reply) override;
 
   // From a handler: in place of replying, dispatch its request again, or another in its place.
@@ -83,6 +86,12 @@ class Session final : private StreamHandler, public backend::ReplySink {
   std::unique_ptr<Tracker> tracker;
   std::function<void(Interruption)> blocked;
 
+  // Kept only while there are copies or caches.
+  std::unique_ptr<Aftermath> aftermath;  // of the write being dispatched
+  std::uint32_t writes = 0;
+  std::uint32_t writes_in_flight = 0;
+  std::uint32_t detours = 0;  // reads that are at some other node than their key's first owner
+
   const std::uint64_t id;
   const Endpoints endpoints;
   const TimePoint connected_at;
@@ -98,6 +107,8 @@ class Session final : private StreamHandler, public backend::ReplySink {
   void on_end_of_input() override;
   void on_failure(std::string_view cause) override;
 
+  backend::ReplySink& begin_aftermath();
+  void note_large_reply(std::uint32_t tag, std::size_t bytes);
   void advance();
   bool pass_barrier();
   void read_requests();

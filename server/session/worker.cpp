@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "base/log.h"
+#include "session/aftermath.h"
+#include "session/reads.h"
 #include "session/session.h"
 
 namespace ringside::session {
@@ -19,11 +21,15 @@ Worker::Worker(Process& process, std::size_t index, Scheduler& scheduler, Transp
       scheduler(scheduler),
       stats(*process.stats[index]),
       router(scheduler, transport, stats, std::move(topology)),
+      replicator(router),
+      detector(scheduler, process.hot_keys[index], [this] { note_extras(); }),
+      cache(router, process.versions, process.stats.size()),
       changeover(*this),
       destroy_job_(scheduler, [this] { destroy_released(); }),
       house_timer_(scheduler, [this] { keep_house(); }) {
   note_denied_commands();
   note_rest();
+  note_extras();
   router.seed(process.seed + index);
   router.environment().on_doubt = process.doubt;
   router.environment().on_abandoned = [&process](const std::string& name,
@@ -56,9 +62,21 @@ void Worker::adopt(std::shared_ptr<const Topology> topology, bool changes_hands)
   ++topologies;
   if (old->config != router.topology().config) note_denied_commands();
   note_rest();
+  note_extras();
+  cache.clear();
   const bool changes_nodes = old_nodes != router.serving();
   for (const auto& [id, session] : sessions_)
     session->follow_topology(changes_hands, changes_nodes);
+}
+
+void Worker::note_extras() {
+  has_extras_ = detector.any_hot() || caches() || router.topology().copied();
+  merger.note_write();
+}
+
+void Worker::retire(const Errand* errand) {
+  retired_.push_back(errand);
+  destroy_job_.schedule();
 }
 
 void Worker::note_rest() {
@@ -115,12 +133,18 @@ void Worker::release(std::uint64_t client_id) {
 }
 
 void Worker::destroy_released() {
+  for (const Errand* errand : retired_) errands.erase(errand);
+  retired_.clear();
   for (const std::uint64_t id : std::exchange(released_, {})) sessions_.erase(id);
-  if (sessions_.empty() && drained_) std::exchange(drained_, nullptr)();
+  if (!sessions_.empty() || !drained_) return;
+  // Writes that were acknowledged before they were copied.
+  aftermaths.empty() ? std::exchange(drained_, nullptr)()
+                     : house_timer_.after(std::chrono::milliseconds(1));
 }
 
 void Worker::keep_house() {
   for (const auto& [id, session] : sessions_) session->keep_house();
+  destroy_job_.schedule();
   constexpr std::size_t kMostArgumentsKept = 4096;
   if (scanned.args.capacity() > kMostArgumentsKept) {
     scanned = {};

@@ -9,6 +9,9 @@
 
 #include "base/safeguards.h"
 #include "base/task.h"
+#include "hotkeys/local_cache.h"
+#include "hotkeys/read_merger.h"
+#include "replication/replicator.h"
 #include "resp/request_scanner.h"
 #include "routing/learned_commands.h"
 #include "routing/split.h"
@@ -17,6 +20,8 @@
 
 namespace ringside::session {
 
+class Aftermath;
+class Errand;
 class Session;
 
 // The two ends of a client's connection, as CLIENT LIST shows them.
@@ -42,6 +47,15 @@ class Worker {
   [[nodiscard]] bool has_lease() const {
     return !router.topology().needs_lease || !safeguards.lease || scheduler.now() < lease_;
   }
+
+  // Whether there are copies, caches or hot keys, any of which takes a command off the short path.
+  [[nodiscard]] bool has_extras() const { return has_extras_; }
+  [[nodiscard]] bool caches() const {
+    return router.config().hot_keys.cache || router.config().hot_keys.spread > 0;
+  }
+
+  // For an errand that has been answered. It is destroyed at the end of the turn.
+  void retire(const Errand* errand);
 
   // Whether commands can skip the gate.
   [[nodiscard]] bool at_rest() const { return scheduler.now() < at_rest_until_; }
@@ -75,8 +89,24 @@ class Worker {
   routing::Router router;
   routing::SplitPool splits;
   routing::LearnedCommands learned;
+  replication::Replicator replicator;
+  hotkeys::Detector detector;
+  hotkeys::ReadMerger merger;
+  hotkeys::LocalCache cache;
+  std::list<std::unique_ptr<Aftermath>> aftermaths;
+  std::unordered_map<const Errand*, std::unique_ptr<Errand>> errands;
   Changeover changeover;
   std::uint64_t topologies = 0;  // how many it has adopted
+
+  // The last few requests that the detector sampled, so that a large reply can be given its key.
+  struct Sample {
+    std::uint64_t client = 0;
+    std::uint32_t tag = 0;
+    std::uint32_t db = 0;
+    std::string key;
+  };
+  std::array<Sample, 8> samples;
+  std::size_t samples_taken = 0;
 
   // Scratch space, valid while one request is dispatched.
   resp::Scanned scanned;
@@ -85,12 +115,15 @@ class Worker {
  private:
   void note_denied_commands();
   void note_rest();
+  void note_extras();
   void destroy_released();
   void keep_house();
 
   std::map<std::uint64_t, std::unique_ptr<Session>> sessions_;
   std::vector<std::uint64_t> released_;
   std::bitset<stats::WorkerStats::kMaxCommands> denied_;
+  std::vector<const Errand*> retired_;
+  bool has_extras_ = false;
   TimePoint lease_;
   TimePoint at_rest_until_;
   bool draining_ = false;

@@ -28,10 +28,11 @@ enum class Error {
   kLinkLost,
   kHeld,
   kMove,
+  kCopy,
 };
-constexpr std::array<std::string_view, 12> kErrorNames = {
+constexpr std::array<std::string_view, 13> kErrorNames = {
     "protocol", "unknown_command",  "arity",     "refused", "auth", "cross_node", "limit",
-    "timeout",  "node_unavailable", "link_lost", "held",    "move"};
+    "timeout",  "node_unavailable", "link_lost", "held",    "move", "copy"};
 
 class Histogram {
  public:
@@ -80,6 +81,10 @@ class alignas(64) WorkerStats {
   Counter connections_accepted;
   Counter blocked_clients;
   Counter keys_moved;
+  Counter oversized_values;
+  Counter copies_mended;
+  Counter hot_cache_hits;
+  Counter merged_reads;
 
   void count(Error error) { errors[static_cast<std::size_t>(error)].add(); }
 

@@ -13,6 +13,8 @@ constexpr std::string_view kStampKey = "__ringside__:stamp";      // db 0, on a 
 constexpr std::string_view kScratchKey = "__ringside__:watch";    // set and deleted, to trip WATCH
 constexpr std::string_view kClaimsKey = "__ringside__:claims";    // any db, while keys move
 constexpr std::string_view kHintsKey = "__ringside__:hints";      // db 0, while a node is ejected
+constexpr std::string_view kVersionKey = "__ringside__:version";  // any db, briefly, with copies
+constexpr std::string_view kCopiesKey = "__ringside__:copies";    // likewise
 constexpr std::string_view kAnnouncements = "__ringside__:news";  // a channel
 
 constexpr bool is_reserved(std::string_view name) {

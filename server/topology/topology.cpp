@@ -12,10 +12,33 @@ std::optional<NodeIndex> Layout::owner(std::uint32_t db, std::string_view key) c
   return node_of[ring->first_present(key, absent)];
 }
 
+std::vector<NodeIndex> Layout::owners(std::uint32_t db, std::string_view key,
+                                      std::uint32_t count) const {
+  std::vector<NodeIndex> nodes = ring->owners(db, key, count, absent);
+  for (NodeIndex& node : nodes) node = node_of[node];
+  return nodes;
+}
+
+Owners Topology::owners(std::uint32_t db, std::string_view key) const {
+  const std::vector<NodeIndex> coming = current.owners(db, key, current.copies);
+  if (!previous || !copied()) return {coming, coming.size(), false};
+  Owners owners{previous->owners(db, key, previous->copies)};
+  const bool pinned = previous->ring->pin(db, key).has_value();
+  std::erase_if(owners.all, [&](NodeIndex node) {
+    return status[node].ejected && (!pinned || node >= current.node_of.size());
+  });
+  owners.whole = owners.all.size();
+  for (const NodeIndex node : coming) {
+    if (std::ranges::count(owners.all, node) == 0) owners.all.push_back(node);
+  }
+  owners.hands_over = owners.all[0] != coming[0];
+  return owners;
+}
+
 bool Topology::any_ejected() const { return std::ranges::any_of(status, &NodeStatus::ejected); }
 
 std::optional<NodeIndex> Topology::source_of(std::uint32_t db, std::string_view key) const {
-  if (!previous) return std::nullopt;
+  if (!previous || copied()) return std::nullopt;
   const std::optional<NodeIndex> source = previous->owner(db, key);
   if (!source || source == current.owner(db, key)) return std::nullopt;
   // A node that has been let go takes even its pinned keys with it.

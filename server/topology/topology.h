@@ -27,12 +27,24 @@ struct Layout {
   std::vector<NodeIndex> node_of;  // by the ring's own index
   std::vector<bool> absent;        // likewise; its unpinned keys fall to the next node clockwise
 
+  std::uint32_t copies = 1;
+
   // Who would own the key if nobody were absent.
   [[nodiscard]] NodeIndex nominal_owner(std::uint32_t db, std::string_view key) const {
     return node_of[ring->owner(db, key)];
   }
   // Nothing if every member is absent.
   [[nodiscard]] std::optional<NodeIndex> owner(std::uint32_t db, std::string_view key) const;
+  [[nodiscard]] std::vector<NodeIndex> owners(std::uint32_t db, std::string_view key,
+                                              std::uint32_t count) const;
+};
+
+// The nodes that hold a key. With copies, a move does not hand keys over one by one: the old first
+// owner goes on running commands and copying them to old and new owners, until all switch at once.
+struct Owners {
+  std::vector<NodeIndex> all;  // the first runs commands
+  std::size_t whole = 0;       // so many of them, from the first, are known to have the key
+  bool hands_over = false;     // another will run its commands after the move
 };
 
 struct NodeStatus {
@@ -57,9 +69,16 @@ struct Topology {
   std::uint64_t epoch = 0;       // of the record
   std::uint64_t link_epoch = 0;  // of the last change of hands; links are named with it
   bool needs_lease = false;
+  bool cleaning = false;  // owners have switched, and former ones still hold copies
 
   [[nodiscard]] const Ring& ring() const { return *current.ring; }
   [[nodiscard]] bool any_ejected() const;
+
+  // Whether a key may be on more than one node.
+  [[nodiscard]] bool copied() const {
+    return current.copies > 1 || cleaning || (previous && previous->copies > 1);
+  }
+  [[nodiscard]] Owners owners(std::uint32_t db, std::string_view key) const;
 
   // The node that may still hold a key whose owner is another. Nothing if the key is not moving.
   [[nodiscard]] std::optional<NodeIndex> source_of(std::uint32_t db, std::string_view key) const;

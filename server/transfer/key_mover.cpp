@@ -87,8 +87,7 @@ Task<Done> attempt(Scheduler& scheduler, const MoveOrder& order, Keys& keys, Mov
     const std::int64_t pttl = dumps[2 * i + 1].integer();
     resp::put_bulk(entries, keys[i]);
     resp::put_bulk(entries, safeguards.claims ? tokens[i].text() : "");
-    resp::put_bulk(entries, std::to_string(restore_ttl(
-                                pttl < 0 ? pttl : std::max<std::int64_t>(pttl - elapsed_ms, 0))));
+    resp::put_bulk(entries, std::to_string(restore_ttl(pttl, elapsed_ms)));
     entries += dumps[2 * i].bytes();
   }
   moved.bytes += entries.size();

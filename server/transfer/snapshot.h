@@ -34,8 +34,8 @@ class Snapshot {
 
 // The time to live that RESTORE wants for what PTTL said. PTTL's 0 is a key's last millisecond, but
 // RESTORE's 0 is for ever.
-constexpr std::int64_t restore_ttl(std::int64_t pttl) {
-  return pttl < 0 ? 0 : std::max<std::int64_t>(pttl, 1);
+constexpr std::int64_t restore_ttl(std::int64_t pttl, std::int64_t elapsed_ms = 0) {
+  return pttl < 0 ? 0 : std::max<std::int64_t>(pttl - elapsed_ms, 1);
 }
 
 // A node closes the connection on a longer argument.

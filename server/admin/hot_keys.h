@@ -1,0 +1,10 @@
+// The body of /api/hot-keys: all workers' findings, merged.
+#pragma once
+
+#include "admin/metrics.h"
+
+namespace ringside::admin {
+
+std::string render_hot_keys(const Subject& subject);
+
+}  // namespace ringside::admin

@@ -1,0 +1,95 @@
+#include "fleet/sentinel_watch.h"
+
+#include <algorithm>
+
+#include "backend/batch.h"
+#include "base/log.h"
+
+namespace ringside::fleet {
+namespace {
+
+constexpr Duration kInterval = std::chrono::milliseconds(250);
+
+std::vector<Address> addresses_in(const config::Config& config) {
+  std::vector<Address> addresses;
+  for (const config::Node& node : config.nodes) addresses.push_back(node.address);
+  return addresses;
+}
+
+}  // namespace
+
+SentinelWatch::SentinelWatch(Pool& pool, std::function<void()> moved)
+    : pool_(pool),
+      moved_(std::move(moved)),
+      timer_(pool.host.scheduler, [this] { ask_all(); }),
+      answered_(pool.host.scheduler, [this] {
+        const std::vector<Address> now = addresses_in(*resolved());
+        if (std::exchange(last_given_, now) != now) moved_();
+      }) {
+  set_file(pool.settings());
+}
+
+void SentinelWatch::set_file(std::shared_ptr<const config::Config> file) {
+  file_ = std::move(file);
+  last_given_ = addresses_in(*resolved());
+  timer_.after({});
+}
+
+std::shared_ptr<const config::Config> SentinelWatch::resolved() const {
+  if (std::ranges::none_of(file_->nodes, [](const config::Node& node) { return node.sentinel.has_value(); })) return file_;
+  auto config = std::make_shared<config::Config>(*file_);
+  for (config::Node& node : config->nodes) {
+    if (!node.sentinel) continue;
+    const auto master = std::ranges::find(masters_, *node.sentinel, &Master::settings);
+    const PoolMember* member = pool_.record() ? pool_.record()->in_ring(node.name) : nullptr;
+    if (member != nullptr) node.address = member->address;
+    if (master != masters_.end() && master->address) node.address = *master->address;
+  }
+  return config;
+}
+
+void SentinelWatch::ask_all() {
+  const auto busy = [](const Master& master) { return master.asking && !master.asking.done(); };
+  masters_.remove_if([&](const Master& master) {
+    return !busy(master) && std::ranges::count(file_->nodes, std::optional(master.settings), &config::Node::sentinel) == 0;
+  });
+  for (const config::Node& node : file_->nodes) {
+    if (!node.sentinel) continue;
+    auto master = std::ranges::find(masters_, *node.sentinel, &Master::settings);
+    if (master == masters_.end()) {
+      (master = masters_.emplace(master))->settings = *node.sentinel;
+      for (const Address& address : node.sentinel->addresses) {
+        master->sentinels.push_back(pool_.contact({"sentinel " + address.text(), address, node.sentinel->username,
+                                                   node.sentinel->password, node.tls}));
+      }
+    }
+    if (busy(*master)) continue;
+    master->asking = ask(*master);
+    master->asking.start(answered_);
+  }
+  if (!masters_.empty()) timer_.after(kInterval);
+}
+
+Task<Done> SentinelWatch::ask(Master& master) {
+  backend::Batch batch(pool_.host.scheduler);
+  for (const backend::NodePtr& sentinel : master.sentinels) {
+    batch.call(sentinel->shared_link(0, resp::Protocol::kResp2), {"SENTINEL", "MASTER", master.settings.master});
+  }
+  co_await batch.wait();
+  // Sentinels learn of a failover at different moments; each one raises the config epoch.
+  for (const resp::Value reply : batch.replies()) {
+    if (reply.is_error() && !backend::is_link_error(reply.bytes())) {
+      log::warn("a Sentinel will not name master \"{}\": {}", master.settings.master, reply.text());
+    }
+    const std::int64_t epoch = reply.field("config-epoch").integer();
+    // The leader of a failover shows the new epoch a moment before the new address.
+    const bool settled = reply.field("flags").text().find("failover_in_progress") == std::string_view::npos;
+    if (!reply.is_aggregate() || !settled || (master.address && epoch <= master.epoch)) continue;
+    master.epoch = epoch;
+    master.address = {std::string(reply.field("ip").text()), static_cast<std::uint16_t>(reply.field("port").integer()), ""};
+    log::info("the Sentinels name {} as master \"{}\"", master.address->text(), master.settings.master);
+  }
+  co_return Done{};
+}
+
+}  // namespace ringside::fleet

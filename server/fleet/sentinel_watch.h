@@ -1,0 +1,43 @@
+// Asks the Sentinels of each node that has them where its master is, and gives the config file with
+// those addresses filled in. A failover then looks like an edit that gives the node a new address.
+#pragma once
+
+#include <list>
+#include <map>
+
+#include "fleet/pool.h"
+
+namespace ringside::fleet {
+
+class SentinelWatch {
+ public:
+  // `moved` is called when a master's address has changed.
+  SentinelWatch(Pool& pool, std::function<void()> moved);
+
+  void set_file(std::shared_ptr<const config::Config> file);
+
+  // A master that no Sentinel has named keeps the record's address, or else has none.
+  [[nodiscard]] std::shared_ptr<const config::Config> resolved() const;
+
+ private:
+  struct Master {
+    config::Sentinel settings;
+    std::vector<backend::NodePtr> sentinels;
+    std::optional<Address> address;
+    std::int64_t epoch = 0;
+    Task<Done> asking;
+  };
+
+  void ask_all();
+  Task<Done> ask(Master& master);
+
+  Pool& pool_;
+  std::function<void()> moved_;
+  std::shared_ptr<const config::Config> file_;
+  std::list<Master> masters_;
+  std::vector<Address> last_given_;
+  Timer timer_;
+  Job answered_;
+};
+
+}  // namespace ringside::fleet

@@ -1,0 +1,87 @@
+#include "replication/chores.h"
+
+#include <algorithm>
+
+#include "backend/batch.h"
+#include "replication/copier.h"
+
+namespace ringside::replication {
+namespace {
+
+using migration::Chore;
+using Keys = std::vector<std::string_view>;
+
+Task<Chore::Result> copy_keys(std::shared_ptr<Copier> copier, stats::Counter& counter, std::uint32_t db,
+                              Keys keys, bool compare) {
+  std::ranges::sort(keys);
+  keys.erase(std::unique(keys.begin(), keys.end()), keys.end());
+  Chore::Result result;
+  result.keys = keys.size();
+  const Copier::Outcome outcome = co_await copier->copy(db, std::move(keys), compare);
+  counter.add(outcome.changed);
+  result.bytes = outcome.bytes;
+  result.error = outcome.first_error();
+  co_return result;
+}
+
+Task<Chore::Result> unlink_keys(backend::NodePtr node, std::uint32_t db, Keys keys) {
+  Chore::Result result;
+  result.keys = keys.size();
+  if (keys.empty()) co_return result;
+  keys.insert(keys.begin(), "UNLINK");
+  backend::Batch batch(node->environment().scheduler);
+  batch.send(node->shared_link(db, resp::Protocol::kResp2), resp::command(keys));
+  co_await batch.wait();
+  result.error = batch.first_error().value_or("");
+  co_return result;
+}
+
+Chore copying(bool compare) {
+  return {[compare, copier = std::shared_ptr<Copier>()](routing::Router& router, NodeIndex node, std::uint32_t db, Keys keys) mutable {
+    if (!copier) copier = std::make_shared<Copier>(router);
+    std::erase_if(keys, [&](std::string_view key) {
+      const Owners owners = router.topology().owners(db, key);
+      if (compare) return std::ranges::count(owners.all, node) == 0;
+      return owners.all[0] != node || (owners.whole == owners.all.size() && !owners.hands_over);
+    });
+    stats::WorkerStats& stats = router.stats();
+    return copy_keys(copier, compare ? stats.copies_mended : stats.keys_moved, db, std::move(keys), compare);
+  }};
+}
+
+}  // namespace
+
+Chore make_copies() { return copying(false); }
+
+Chore compare_copies() {
+  constexpr std::uint32_t kKeysPerSecond = 2000;
+  Chore chore = copying(true);
+  chore.fixed_rate = kKeysPerSecond;
+  return chore;
+}
+
+Chore drop_leftovers() {
+  return {[](routing::Router& router, NodeIndex node, std::uint32_t db, Keys keys) {
+    std::erase_if(keys, [&](std::string_view key) {
+      return std::ranges::count(router.topology().owners(db, key).all, node) > 0;
+    });
+    return unlink_keys(router.node(node), db, std::move(keys));
+  }};
+}
+
+double under_replicated_share(const Topology& topology) {
+  const std::size_t wanted = std::min<std::size_t>(topology.current.copies, topology.current.node_of.size());
+  if (wanted <= 1) return 0;
+  constexpr int kSamples = 2048;
+  int lacking = 0;
+  for (int sample = 0; sample < kSamples; ++sample) {
+    // No database has this number, so no pin takes these keys.
+    const Owners owners = topology.owners(UINT32_MAX, std::string(1, '\0') + std::to_string(sample));
+    const auto live = std::count_if(owners.all.begin(), owners.all.begin() + static_cast<std::ptrdiff_t>(owners.whole),
+                                    [&](NodeIndex node) { return !topology.status[node].down; });
+    if (static_cast<std::size_t>(live) < wanted) ++lacking;
+  }
+  return static_cast<double>(lacking) / kSamples;
+}
+
+}  // namespace ringside::replication

@@ -1,0 +1,59 @@
+// Copies keys' present state from the owner that runs their commands to their other owners. It is
+// state that is copied, never commands, so INCR, SPOP and scripts need no care, and copies of one key
+// coalesce. Strings travel as they are; other types as dumps.
+//
+// Copiers on any number of proxies may race. The source gives each reading a version, and a target
+// ignores one that is older than the last it took for that key. A target's memory of versions is
+// short and may be evicted, so it has an era: a copier must know the era before it reads the source,
+// and reads again if the era has changed.
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "base/task.h"
+#include "routing/router.h"
+
+namespace ringside::replication {
+
+extern const std::string_view kReadScript;
+extern const std::string_view kWriteScript;
+
+// A larger value would cost too much to copy at each write. It loses its copies instead.
+constexpr std::size_t kLargestCopy = std::size_t{256} << 10;
+
+class Copier {
+ public:
+  explicit Copier(routing::Router& router) : router_(router) {}
+
+  struct Outcome {
+    // For each key, the error of each owner after the first, in ring order; empty where all is well.
+    std::vector<std::vector<std::string>> errors;
+    std::size_t bytes = 0;
+    std::size_t changed = 0;  // copies that differed, if it was to compare
+
+    [[nodiscard]] std::string first_error() const;
+  };
+
+  // With `compare`, a copy that is right is left untouched. The keys must outlive the task.
+  Task<Outcome> copy(std::uint32_t db, std::vector<std::string_view> keys, bool compare = false);
+
+ private:
+  struct Group {
+    backend::NodePtr source;
+    bool any_size = false;
+    std::vector<std::size_t> keys;
+    // For each target: which of this group's keys, and the target's place among their owners.
+    std::map<NodeIndex, std::vector<std::pair<std::size_t, std::size_t>>> shares;
+    std::map<NodeIndex, backend::NodePtr> targets;
+  };
+
+  Task<Done> copy_group(Group& group, std::uint32_t db, const std::vector<std::string_view>& keys,
+                        bool compare, Outcome& outcome);
+
+  routing::Router& router_;
+  std::map<std::pair<std::string, std::uint32_t>, std::string> eras_;  // by member and database
+};
+
+}  // namespace ringside::replication

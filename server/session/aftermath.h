@@ -1,0 +1,45 @@
+// What must follow a write before its reply may go out: the hot-key caches forget its keys, and its
+// keys are copied to their other owners. Without a cache or copies there is none.
+#pragma once
+
+#include <list>
+#include <string>
+#include <vector>
+
+#include "backend/link.h"
+#include "commands/command.h"
+#include "replication/replicator.h"
+
+namespace ringside::session {
+
+class Session;
+class Worker;
+
+class Aftermath final : public backend::ReplySink, private replication::CopyWaiter {
+ public:
+  // Null if the command writes nothing.
+  static std::unique_ptr<Aftermath> of(Session& session, const commands::Command& command, resp::Args args);
+
+  // The worker keeps it from here on, and the ring does not change hands until it is done. Gives the
+  // sink for the write's reply, which it passes on to the session under the same tag.
+  static backend::ReplySink& begin(std::unique_ptr<Aftermath> aftermath);
+
+  explicit Aftermath(Session& session);
+  void on_reply(std::uint32_t tag, std::string_view reply) override;
+
+ private:
+  void on_copied(const std::vector<std::string>& errors) override;
+  void finish();
+
+  Worker& worker_;
+  Session* session_;  // null once it has been answered
+  std::vector<std::pair<std::uint32_t, std::string>> keys_;
+  bool every_key_ = false;
+  bool copied_ = false;
+  std::uint32_t tag_ = 0;
+  std::string reply_;
+  std::size_t waiting_ = 0;
+  std::list<std::unique_ptr<Aftermath>>::iterator entry_;
+};
+
+}  // namespace ringside::session
