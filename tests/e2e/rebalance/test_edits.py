@@ -159,3 +159,4 @@ def test_move_reports_its_progress_and_the_time_left(lab, nodes):
 
     wait_until(reported, "progress and time left are reported")
     finish_move(proxy)
+    assert proxy.metrics().value("ringside_rebalance_remaining_seconds") == 0

@@ -134,3 +134,23 @@ def test_announcements_reach_no_subscriber_and_are_not_listed(lab, nodes, proxy,
     assert any(node.calls("publish") for node in nodes)
     client.call("PUBLISH last word")
     assert subscriber.read() == [b"pmessage", b"*", b"last", b"word"]
+
+
+def test_announcement_channel_shows_no_subscriber(nodes, client):
+    wait_until(lambda: any(node.call("PUBSUB CHANNELS") for node in nodes), "the proxy listens")
+    assert client.call("PUBSUB NUMSUB __ringside__:news") == [b"__ringside__:news", 0]
+
+
+def test_watch_of_a_reserved_key_is_refused(client):
+    assert is_error(client.call("WATCH", RESERVED[1]))
+
+
+def test_client_cannot_publish_an_announcement(nodes, client):
+    listeners = [node.direct() for node in nodes]
+    for listener in listeners:
+        listener.call("SUBSCRIBE __ringside__:news")
+    client.call("PUBLISH __ringside__:news forged")
+    for node, listener in zip(nodes, listeners):
+        node.call("PUBLISH __ringside__:news last")
+        while (text := listener.read()[2]) != b"last":
+            assert text != b"forged"
