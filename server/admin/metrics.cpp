@@ -165,13 +165,14 @@ void add_pool(Page& page, const Subject& subject, const fleet::Status& status) {
       .sample(topology.previous || topology.cleaning || topology.phase == Phase::kHolding);
   page.counter("rebalance_keys_moved_total", "Keys that this proxy moved, by access and by sweep.")
       .sample(page.sum(&WorkerStats::keys_moved) + subject.control.keys_moved.value());
-  const migration::Progress& progress = status.progress;
+  const bool sweeping = topology.previous || topology.cleaning;
+  const migration::Progress progress = sweeping ? status.progress : migration::Progress();
   page.gauge("rebalance_progress_ratio",
              "The part of the keys that the sweep's pass has looked at.")
       .sample(static_cast<double>(std::min(progress.seen, progress.total)) /
               static_cast<double>(std::max<std::uint64_t>(progress.total, 1)));
   page.gauge("rebalance_remaining_seconds", "How long the pass will take at its present speed.")
-      .sample(std::chrono::duration<double>(status.time_left).count());
+      .sample(sweeping ? std::chrono::duration<double>(status.time_left).count() : 0);
   page.gauge("rebalance_paused", "1 while the sweep cannot move some keys.")
       .sample(!progress.obstacle.empty());
   page.counter("rebalance_errors_total",

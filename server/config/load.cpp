@@ -7,8 +7,6 @@
 namespace ringside::config {
 namespace {
 
-constexpr std::uint32_t kMaxWorkers = 256;
-
 Config read_config(const Yaml& yaml, Source source) {
   const Setting root(source, yaml, "", 1);
   Section section(root, "`nodes: [127.0.0.1:6379]`");

@@ -15,7 +15,8 @@ using std::chrono::seconds;
 
 constexpr Duration kTick = milliseconds(100);
 constexpr Duration kProgressInterval = milliseconds(400);
-constexpr Duration kSweepSilence = seconds(2);  // after which another proxy takes over
+constexpr Duration kSweepSilence = seconds(2);           // after which another proxy takes over
+constexpr Duration kLongestBackoff = milliseconds(500);  // of a link
 constexpr Duration kFlapMemory = seconds(60);
 constexpr std::uint32_t kPinPatience =
     20;  // times the usual, before a leaving node's pins are given up
@@ -224,7 +225,13 @@ Task<Done> Control::step() {
   // A change that waits for a dead node ends when the operator removes that node.
   MemberIds unwanted =
       record.phase == Phase::kStable ? MemberIds() : editor_.dead_and_unwanted(record);
-  MemberIds ids = to_eject(view);
+  std::vector<bool> up;
+  for (const backend::NodePtr& node : view.nodes)
+    up.push_back(!pool_.prober.is_down(node->settings()));
+  const config::Health& health = pool_.config().health;
+  if (!record.is_quorum(up))
+    trust_probes_from_ = pool_.now() + kLongestBackoff + health.interval * health.failures;
+  MemberIds ids = pool_.now() < trust_probes_from_ ? MemberIds() : to_eject(view);
   // One of two can be ejected only for having restarted, and cannot vote until it is readmitted.
   if (record.voters() == 2) unwanted.insert(ids.begin(), ids.end());
   if (ids.empty()) ids = unwanted;

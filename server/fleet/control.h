@@ -59,6 +59,7 @@ class Control {
   TimePoint next_proposal_;
   std::uint32_t failed_proposals_ = 0;
   TimePoint last_doubt_;
+  TimePoint trust_probes_from_;  // after this proxy has been cut off, nodes come back one by one
   std::string obstacle_;
 
   std::unique_ptr<migration::Sweep> sweep_;

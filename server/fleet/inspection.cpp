@@ -3,12 +3,31 @@
 
 #include "backend/batch.h"
 #include "base/log.h"
+#include "failover/hints.h"
 #include "fleet/admission.h"
 #include "topology/reserved_names.h"
-#include "transfer/key_mover.h"
 #include "transfer/key_walk.h"
 
 namespace ringside::fleet {
+
+namespace {
+
+// Harmless uses of the commands that coordination needs. The first and the last count the keys.
+std::vector<std::vector<std::string_view>> requirements() {
+  constexpr std::string_view kNobody = "9223372036854775807";
+  return {{"INFO", "keyspace"},
+          {"CLIENT", "KILL", "ID", kNobody},
+          {"CLIENT", "LIST", "ID", kNobody},
+          {"FUNCTION", "LIST", "LIBRARYNAME", kStampLibrary},
+          {"EVAL", failover::kHintScript, "1", kScratchKey, "10"},
+          {"SCAN", "0", "COUNT", "1"},
+          {"DUMP", kScratchKey},
+          {"RESTORE", kScratchKey, "0", "no payload"},
+          {"UNLINK", kScratchKey},
+          {"EXISTS", kStampKey, kClaimsKey, kHintsKey, kVersionKey, kCopiesKey}};
+}
+
+}  // namespace
 
 const Record* Inspection::serves() const {
   const std::optional<Stamp>& stamp = reading.stamp;
@@ -21,23 +40,21 @@ Task<Inspection> inspect(backend::NodePtr node) {
   inspection.node = node;
   backend::Link& link = node->shared_link(0, resp::Protocol::kResp2);
   backend::Batch batch(node->environment().scheduler);
-  constexpr std::string_view kNobody = "9223372036854775807";
-  constexpr std::string_view kNeeds[] = {"INFO",     "CLIENT KILL", "CLIENT LIST",
-                                         "FUNCTION", "EVAL",        "keys named __ringside__*"};
-  batch.call(link, {"INFO", "keyspace"});
-  batch.call(link, {"CLIENT", "KILL", "ID", kNobody});
-  batch.call(link, {"CLIENT", "LIST", "ID", kNobody});
-  batch.call(link, {"FUNCTION", "LIST", "LIBRARYNAME", kStampLibrary});
-  batch.call(link, {"SCRIPT", "LOAD", transfer::kClaimScript});
-  batch.call(link, {"EXISTS", kStampKey, kClaimsKey, kHintsKey});
+  const std::vector<std::vector<std::string_view>> needs = requirements();
+  for (const std::vector<std::string_view>& command : needs)
+    batch.send(link, resp::command(command));
   inspection.reading = co_await read_stamp(node);
   co_await batch.wait();
 
   for (std::size_t i = 0; i < batch.size(); ++i) {
     if (batch[i].is_error("NOPERM") || batch[i].is_error("ERR unknown") ||
         batch[i].is_error("ERR Unknown")) {
-      inspection.lacks.append(inspection.lacks.empty() ? "" : ", ").append(kNeeds[i]);
-    } else if (batch[i].is_error() && inspection.reading.error.empty()) {
+      inspection.lacks.append(inspection.lacks.empty() ? "" : ", ").append(needs[i][0]);
+      if (needs[i][0] == "CLIENT") inspection.lacks.append(" ").append(needs[i][1]);
+      if (batch[i].text().find("key") != std::string_view::npos)
+        inspection.lacks += " on keys named __ringside__*";
+    } else if (batch[i].is_error() && needs[i][0] != "RESTORE" &&
+               inspection.reading.error.empty()) {
       inspection.reading.error = plain_cause(batch[i].bytes());
     }
   }

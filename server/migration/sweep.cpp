@@ -175,7 +175,12 @@ Task<Done> Sweep::drain(NodeIndex source) {
                                  : too_slow         ? std::max(count - count / 4, kFewestKeys)
                                                     : count + count / 4 + 1;
       count = std::clamp<std::size_t>(wanted, 1, most);
+      const std::uint32_t rate = rate_;
       for (const TimePoint turn = next_batch_at_; scheduler.now() < turn && !cancelled_;) {
+        if (rate != rate_) {
+          next_batch_at_ = {};
+          break;
+        }
         co_await sleep_for(scheduler, std::min(turn - scheduler.now(), kRetryPause));
       }
     }

@@ -131,7 +131,8 @@ Task<Done> Copier::copy_group(Group& group, std::uint32_t db, const std::vector<
                                 group.keys.size(), names);
   const std::string source_id = group.source->seat().member + ":";
   const auto conclude = [&](NodeIndex target, const std::string& error) {
-    for (const auto& [key, place] : group.shares.extract(target).mapped()) {
+    const auto share = group.shares.extract(target);
+ for (const auto& [key, place] : share.mapped()) {
       outcome.errors[group.keys[key]][place] = error;
     }
   };

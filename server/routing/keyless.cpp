@@ -5,6 +5,7 @@
 #include "routing/function_commands.h"
 #include "routing/keyspace.h"
 #include "routing/plan.h"
+#include "topology/reserved_names.h"
 
 namespace ringside::routing {
 namespace {
@@ -41,6 +42,17 @@ std::string blank_secrets(Plan::Replies replies) {
   return out;
 }
 
+std::string hide_own_subscribers(Plan::Replies replies) {
+  if (replies[0].is_error()) return replies[0].copy();
+  const std::vector<resp::Value> pairs = replies[0].elements();
+  std::string out = resp::array(pairs.size());
+  for (std::size_t i = 0; i + 1 < pairs.size(); i += 2) {
+    out.append(pairs[i].bytes())
+        .append(is_reserved(pairs[i].text()) ? ":0\r\n" : pairs[i + 1].bytes());
+  }
+  return out;
+}
+
 Plan plan_script(const Caller& caller, ScriptCache& scripts, std::string_view name,
                  const resp::Request& request) {
   if (name == "script|exists") {
@@ -71,9 +83,14 @@ Plan plan_keyless(const Caller& caller, ScriptCache& scripts, const commands::Co
                   const resp::Request& request) {
   const std::string_view name = command.name;
   if (name.starts_with("function|")) return plan_function(caller, command, request);
+  if (name == "publish" && is_reserved(request.args[1])) {
+    return Plan::answer(
+        resp::error("ERR ringside: names that start with __ringside__ are reserved"));
+  }
   if (command.route == commands::Route::kHome) {
     Plan plan = Plan::forward(caller.home(), request.bytes);
     if (name == "config|get") plan.merge = blank_secrets;
+    if (name == "pubsub|numsub") plan.merge = hide_own_subscribers;
     if (name == "pubsub|channels") plan.merge = join_names;
     return plan;
   }

@@ -89,8 +89,9 @@ void route_plainly(Session& session, const Command& command, const resp::Request
     return forward(session, caller.link_for(request.args[command.keys.first]), command, request);
   }
   if (command.route <= Route::kScript) return route_by_keys(session, command, request);
-  if (command.name == "publish")
+  if (command.name == "publish" && !is_reserved(request.args[1])) {
     return forward(session, caller.link(caller.home()), command, request);
+  }
   if (command.name == "ping" || command.name == "echo") {
     return session.reply(answer_ping(session, command, request.args));
   }

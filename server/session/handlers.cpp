@@ -88,6 +88,9 @@ routing::Plan plan_keyless_for(const Session& session, const routing::Caller& ca
 Task<std::string> handle_keyless(Session& session, const Command& command, resp::Request request) {
   std::string reply = co_await routing::run_keyless(session.caller, session.worker.process.scripts,
                                                     command, request);
+  // A full node kept its stamp in a key, which the flush has taken.
+  if (command.name.starts_with("flush") && session.worker.process.doubt)
+    session.worker.process.doubt();
   co_return confine(session, command, std::move(reply));
 }
 

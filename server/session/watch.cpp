@@ -1,7 +1,11 @@
 #include "session/watch.h"
 
+#include <algorithm>
+
 #include "backend/batch.h"
+#include "session/access.h"
 #include "session/handlers.h"
+#include "topology/reserved_names.h"
 
 namespace ringside::session {
 
@@ -29,6 +33,7 @@ bool Watch::admit(const routing::Caller& caller, resp::Args keys) {
 Task<std::string> handle_watch(Session& session, const commands::Command& /*command*/,
                                resp::Request request) {
   if (session.multi) co_return resp::error("ERR WATCH inside MULTI is not allowed");
+  if (std::ranges::any_of(request.args, is_reserved)) co_return reserved_key_error(session.worker);
   if (!session.watch) {
     std::string error;
     Ticket ticket = session.worker.spend(Budget::kWatching, error);

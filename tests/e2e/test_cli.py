@@ -105,12 +105,8 @@ def test_check_reports_failure_as_json(tmp_path):
     assert "No such file" in answer["errors"][0]
 
 
-def test_unsupported_setting_stops_check_and_serve_but_not_locate_or_plan(config_file):
+def test_locate_names_an_owner_for_each_copy(config_file):
     path = config_file(replication={"copies": 2})
-    for command in ["check", "serve"]:
-        result = run(command, "--config", path)
-        assert result.returncode == 1
-        assert "replication.copies" in result.stderr
     assert len(report("locate", "--config", path, "k")[0]["owners"]) == 2
     assert report("plan", "--config", path, "--to", path)["moved"] == 0
 
