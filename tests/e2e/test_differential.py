@@ -5,12 +5,17 @@ RINGSIDE_SEEDS=100 tries more seeds than the usual two. A failing test's name ho
 
 import os
 import random
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from differential.comparison import contents, normalise, replies
-from differential.generator import Generator
+from differential.generator import KEYS_PER_TYPE, Generator
+from differential.grammar import DATABASE_COUNT
+from harness import wait_until
+from harness.copies import Pool
 from harness.resp import Frame
 
 SEEDS = range(int(os.environ.get("RINGSIDE_SEEDS", 2)))
@@ -21,8 +26,8 @@ def show(command):
     return " ".join(repr(word)[2:-1] or "''" for word in command)
 
 
-def compare(subject, reference, seed, protocol, tagged, steps=STEPS):
-    """Returns each command with its reply."""
+def compare(subject, reference, seed, protocol, tagged, steps=STEPS, without=None):
+    """Returns each command with its reply. A command named `without` is never sent."""
     now = int(time.time())
     seed = f"{seed}/{protocol}/{tagged}"
     generator, depths = Generator(seed, tagged, now), random.Random(seed)
@@ -39,7 +44,8 @@ def compare(subject, reference, seed, protocol, tagged, steps=STEPS):
                 pytest.fail(f"command {len(history)} differs:\n{earlier}\n"
                             f"got      {got}\nexpected {expected}", pytrace=False)
         depth = min(steps, depths.choice([1, 1, 5, 20, 100]))
-        commands = [command for _ in range(depth) for command in generator.step()]
+        commands = [[b"PING"] if command[0] == without else command
+                    for _ in range(depth) for command in generator.step()]
         steps -= depth
 
     assert contents(subject.client(), now) == contents(reference.client(), now)
@@ -51,6 +57,38 @@ def compare(subject, reference, seed, protocol, tagged, steps=STEPS):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_random_commands_give_the_same_replies_and_data(proxy, reference, seed, protocol, tagged):
     assert len(compare(proxy, reference, seed, protocol, tagged)) > STEPS
+
+
+@pytest.mark.parametrize("protocol, tagged", [(2, False), (3, True)])
+def test_random_commands_give_the_same_replies_and_equal_copies(lab, reference, protocol, tagged):
+    pool = Pool(lab)
+    compare(pool.proxy, reference, 0, protocol, tagged, without=b"SWAPDB")
+    assert [pool.audit(db) for db in range(DATABASE_COUNT)] == [{}] * DATABASE_COUNT
+
+
+def test_random_commands_give_the_same_replies_with_the_cache_on(lab, nodes, reference):
+    # With one worker, what the second client puts in the cache is there for the first.
+    proxy = lab.proxy(nodes, hot_keys={"cache": True, "ttl": "600s"}, workers=1)
+    shapes = ["GET string:{}", "HGETALL hash:{}", "LRANGE list:{} 0 -1", "SMEMBERS set:{}"]
+    reads = [shape.format(i) for shape in shapes for i in range(KEYS_PER_TYPE)]
+    reader, done = proxy.client(), threading.Event()
+
+    def keep_keys_hot():
+        while not done.is_set():
+            reader.pipeline(reads * 5)
+
+    def hits():
+        return proxy.metrics().total("ringside_hot_cache_hits_total")
+
+    with ThreadPoolExecutor(1) as thread:
+        reading = thread.submit(keep_keys_hot)
+        try:
+            before = wait_until(hits, "the cache is in use")
+            compare(proxy, reference, 0, 2, False)
+        finally:
+            done.set()
+    reading.result()
+    assert hits() > before + STEPS
 
 
 @pytest.mark.parametrize("protocol, tagged", [(2, False), (3, True)])

@@ -1,0 +1,1 @@
+"""Finding hot keys, and taking their reads off their nodes."""

@@ -1,0 +1,1 @@
+"""Keeping each key on several nodes."""

@@ -1,0 +1,108 @@
+"""A node that is a primary and its replica, watched by a real Sentinel."""
+
+import time
+
+import pytest
+
+from harness import Client, Endpoint, Error, once_served, wait_until
+from harness.copies import holdings
+from harness.resp import pairs
+from harness.sizes import HEALTH
+
+KEYS = [b"key:%d" % i for i in range(300)]
+
+
+class Sentinel:
+    def __init__(self, lab, primary):
+        self.endpoint = Endpoint.tcp()
+        config = lab.subdirectory("sentinel") / "sentinel.conf"
+        config.write_text(
+            f"bind {self.endpoint.host}\nport {self.endpoint.port}\n"
+            f"sentinel monitor main {primary.endpoint.host} {primary.endpoint.port} 1\n"
+            "sentinel down-after-milliseconds main 1000\n"
+            "sentinel failover-timeout main 3000\n")
+        self.process = lab.process("redis-server", config, "--sentinel")
+        wait_until(self.endpoint.accepts, "the sentinel listens")
+        self.call = lab.own(Client(self.endpoint.connect())).call
+
+    def primary_port(self):
+        return int(self.call("SENTINEL GET-MASTER-ADDR-BY-NAME main")[1])
+
+    def knows_a_synced_replica(self):
+        return any(pairs(replica)[b"master-link-status"] == b"ok"
+                   for replica in self.call("SENTINEL REPLICAS main"))
+
+
+class Site:
+    """Plain nodes a and b, and a node called `pair`, holding KEYS."""
+
+    def __init__(self, lab):
+        self.plain = lab.nodes(2)
+        self.primary, self.replica = lab.node("primary"), lab.node("replica")
+        self.primary.call("CONFIG SET repl-diskless-sync-delay 0")
+        self.replica.call("REPLICAOF", self.primary.endpoint.host, self.primary.endpoint.port)
+        wait_until(lambda: b"master_link_status:up" in self.replica.call("INFO replication"),
+                   "the replica is in sync")
+        # The first address is that of a sentinel which has died.
+        dead = Sentinel(lab, self.primary)
+        dead.process.kill()
+        self.sentinel = Sentinel(lab, self.primary)
+        wait_until(self.sentinel.knows_a_synced_replica, "the sentinel knows the replica")
+        addresses = [str(dead.endpoint), str(self.sentinel.endpoint)]
+        pair = {"name": "pair", "sentinel": {"addresses": addresses, "master": "main"}}
+        self.proxy = lab.proxy([*self.plain, pair], health=HEALTH)
+        self.client = self.proxy.client()
+        assert set(self.client.pipeline(("SET", key, key) for key in KEYS)) == {"OK"}
+        self.key = next(key for key, owner in self.proxy.locate(
+            f"probe:{i}" for i in range(99)).items() if owner == "pair")
+        wait_until(lambda: holdings(self.replica) == holdings(self.primary), "it has every key")
+
+
+@pytest.fixture
+def site(lab):
+    return Site(lab)
+
+
+@pytest.mark.parametrize("cause", ["crash", "order"])
+def test_failover_moves_no_key_and_loses_none(site, cause):
+    before = [holdings(node) for node in site.plain]
+    assert len(holdings(site.primary)) > len(KEYS) / 5
+    if cause == "crash":
+        site.primary.stop()
+    else:
+        assert site.sentinel.call("SENTINEL FAILOVER main") == "OK"
+    wait_until(lambda: site.sentinel.primary_port() == site.replica.endpoint.port,
+               "the replica is promoted")
+    # A promotion closes the replica's clients.
+    promoted = site.replica.direct()
+    promoted.call("SET", site.key, "promoted")
+    wait_until(lambda: site.client.call("GET", site.key) == b"promoted", "the proxy has followed")
+
+    assert once_served(site.client, "SET", site.key, "written") == "OK"
+    assert promoted.call("GET", site.key) == b"written"
+    assert [once_served(site.proxy.client(), "MGET", *KEYS) for _ in range(4)] == [KEYS] * 4
+    assert [holdings(node) for node in site.plain] == before
+    assert site.proxy.metrics().total("ringside_rebalance_keys_moved_total") == 0
+
+
+def test_pair_that_is_wholly_down_is_not_ejected(site):
+    site.replica.stop()
+    site.primary.stop()
+    site.proxy.wait_for("ringside_node_up", 0, node="pair")
+    # Long enough for a plain node to be ejected several times over.
+    deadline = time.monotonic() + 3
+
+    def refused_until_the_deadline():
+        reply = site.client.call("SET", site.key, 1)
+        assert isinstance(reply, Error) and '"pair"' in reply.text
+        return time.monotonic() > deadline
+
+    wait_until(refused_until_the_deadline, "the time is up")
+    assert not any(site.key in holdings(node) for node in site.plain)
+
+
+def test_traffic_goes_on_when_every_sentinel_is_dead(site):
+    site.sentinel.process.kill()
+    assert site.proxy.client().call("MGET", *KEYS) == KEYS
+    assert site.proxy.client().call("SET", site.key, 1) == "OK"
+    assert site.primary.call("GET", site.key) == b"1"
