@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
-from . import rebalance
+from . import rebalance, studies
 from .process import BenchError, choose_cores
 from .report import REFERENCE, Result, summarise, table
 from .rig import Contender, Rig
@@ -40,6 +40,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--baseline", type=Path, metavar="PATH", help="another ringside program to take turns")
     add("--resp3", action="store_true", help="add turns in which ringside's clients speak RESP3")
     add("--json", action="store_true", help="print every round's figures as JSON")
+    studies.add_options(parser)
     options = parser.parse_args()
     options.program = options.program.resolve()
     if options.keys is None:
@@ -133,6 +134,9 @@ def main() -> None:
     options = parse_arguments()
     if options.rebalance is not None:
         measure_rebalance(options)
+        return
+    if options.study:
+        studies.run(options.program, read_proc("cpuinfo", "model name"), options)
         return
     workloads = [WORKLOADS[name] for name in dict.fromkeys(options.workload or WORKLOADS)]
     contenders = choose_contenders(options)

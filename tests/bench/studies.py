@@ -1,0 +1,34 @@
+"""The measurements of ringside alone, each with an option of its own."""
+
+import argparse
+import json
+from pathlib import Path
+
+from . import copies, instructions, zipf
+from .process import choose_cores
+from .tuned import table
+
+STUDIES = {
+    "copies": ("the cost of a second copy, under each acks", copies),
+    "zipf": ("skewed reads, with the local cache off and on", zipf),
+    "instructions": ("instructions per request, and in hot-key detection", instructions),
+}
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("ringside alone").add_mutually_exclusive_group()
+    for name, (purpose, _) in STUDIES.items():
+        group.add_argument(
+            f"--{name}", dest="study", action="store_const", const=name, help=purpose
+        )
+
+
+def run(program: Path, processor: str, options: argparse.Namespace) -> None:
+    _, study = STUDIES[options.study]
+    rows = study.measure(program, choose_cores(), options)
+    if options.json:
+        print(json.dumps({"processor": processor, "keys": options.keys, "results": rows}, indent=2))
+        return
+    print(table(rows, study.COLUMNS))
+    print(f"\nOver {options.keys:,} keys, on {processor}.")
+    print(study.NOTE.format(rounds=options.rounds))
