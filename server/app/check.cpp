@@ -12,8 +12,6 @@ int check(const std::string& path, bool json) {
   try {
     const config::Config config = config::load_file(path);
     nodes = config.nodes.size();
-    for (const std::string& refusal : config::unsupported(config))
-      errors.push_back(path + ": " + refusal);
   } catch (const config::Error& error) {
     errors.emplace_back(error.what());
   }

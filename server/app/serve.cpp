@@ -85,8 +85,6 @@ class Daemon {
   // Throws if the file is not fit to apply.
   config::Config read_file() {
     config::Config next = config::load_file(path_);
-    const std::vector<std::string> refusals = config::unsupported(next);
-    if (!refusals.empty()) throw config::Error(path_ + ": " + refusals[0]);
     const config::Config& running = *latest_;
     for (const std::string& setting : config::restart_needed(running, next)) {
       log::warn("{} has changed, but that needs a restart; the old value stays", setting);

@@ -36,7 +36,4 @@ Config from_nodes(const std::vector<std::string>& addresses, const Flags& flags 
 // The names of the changed settings that a reload cannot apply.
 std::vector<std::string> restart_needed(const Config& running, const Config& next);
 
-// A message for each valid setting that asks for something this version cannot do.
-std::vector<std::string> unsupported(const Config& config);
-
 }  // namespace ringside::config

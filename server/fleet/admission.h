@@ -30,6 +30,9 @@ Task<Objection> stamp_newcomers(Pool& pool, const config::Config& file, const Re
 Task<std::string> readmit(Pool& pool, Pool::View view, std::size_t index,
                           std::string last_valid_run_id);
 
+// Why the etcd that an edit switches to could not decide the epochs that follow; or nothing.
+Task<std::string> try_new_store(Pool& pool, const Record& record, const config::Config& file);
+
 // Shared by the above.
 struct Inspection {
   backend::NodePtr node;

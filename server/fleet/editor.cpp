@@ -13,21 +13,6 @@ namespace {
 constexpr Duration kAgreementTime = std::chrono::seconds(3);
 constexpr Duration kRetryInterval = std::chrono::milliseconds(500);
 
-// Why the etcd that an edit switches to could not decide the epochs that follow; or nothing.
-Task<std::string> try_new_store(Pool& pool, const Record& record, const config::Config& file) {
-  const Policy next = Policy::of(file);
-  if (next.etcd.empty() || !pool.host.open_store ||
-      (next.etcd == record.policy.etcd && next.etcd_prefix == record.policy.etcd_prefix)) {
-    co_return std::string();
-  }
-  config::Coordination where = file.coordination;
-  where.prefix += "/" + record.pool_id;
-  const std::unique_ptr<RecordStore> store = pool.host.open_store(where, nullptr);
-  // No entry has this revision, so the swap needs the right to write but writes nothing.
-  const RecordStore::Entry entry = co_await store->swap(-1, std::string());
-  co_return entry.error.empty() ? entry.error : "etcd cannot be used: " + entry.error;
-}
-
 }  // namespace
 
 void Editor::reload(std::shared_ptr<const config::Config> config) {

@@ -84,6 +84,20 @@ Objection check_servers(std::span<const Inspection> inspections) {
   return {};
 }
 
+Task<std::string> try_new_store(Pool& pool, const Record& record, const config::Config& file) {
+  const Policy next = Policy::of(file);
+  if (next.etcd.empty() || !pool.host.open_store ||
+      (next.etcd == record.policy.etcd && next.etcd_prefix == record.policy.etcd_prefix)) {
+    co_return std::string();
+  }
+  config::Coordination where = file.coordination;
+  where.prefix += "/" + record.pool_id;
+  const std::unique_ptr<RecordStore> store = pool.host.open_store(where, nullptr);
+  // No entry has this revision, so the swap needs the right to write but writes nothing.
+  const RecordStore::Entry entry = co_await store->swap(-1, std::string());
+  co_return entry.error.empty() ? entry.error : "etcd cannot be used: " + entry.error;
+}
+
 Stamp fresh_stamp(const Record& record, const PoolMember& member, const std::string& run_id) {
   Stamp stamp{{}, record, std::nullopt};
   stamp.head.pool_id = record.pool_id;

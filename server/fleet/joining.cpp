@@ -92,6 +92,10 @@ Task<Objection> found_pool(Pool& pool, const config::Config& config, const Ring&
     co_return objection;
   }
   Record record = founded(config, pool.router.unique_token(), findings);
+  Record storeless = record;
+  storeless.policy = {};
+  objection.wait = co_await try_new_store(pool, storeless, config);
+  if (objection.any()) co_return objection;
   record.strays = config.rebalance.strays == config::Strays::kDelete;
 
   for (std::size_t i = 0; i < found.size(); ++i) {

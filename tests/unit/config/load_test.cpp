@@ -21,7 +21,6 @@ TEST(ConfigLoad, OnlyNodesAreRequired) {
   EXPECT_EQ(config.listen.at(0).text(), "127.0.0.1:6380");
   EXPECT_EQ(config.admin_listen->text(), "127.0.0.1:9380");
   EXPECT_EQ(config.ring.vnodes, 4096u);
-  EXPECT_TRUE(unsupported(config).empty());
 }
 
 TEST(ConfigLoad, ShippedExampleLoads) {
@@ -181,13 +180,6 @@ TEST(ConfigLoad, OptionsGiveWhatAFileWould) {
   EXPECT_FALSE(config.admin_listen);
 }
 
-TEST(ConfigLoad, EachUnsupportedValueIsNamed) {
-  EXPECT_THAT(unsupported(with_node("replication: {copies: 2}\nhot_keys: {cache: true, spread: 2}\n"
-                                    "health: {on_restart: purge}")),
-              ElementsAre(StartsWith("replication.copies"), StartsWith("hot_keys.cache"),
-                          StartsWith("hot_keys.spread")));
-}
-
 TEST(ConfigLoad, EtcdTakesUrlsAndALogin) {
   const Config config = with_node(
       "coordination: {etcd: ['https://e1:1/', 'https://[::1]:2'], username: u, password: p,\n"
@@ -196,7 +188,6 @@ TEST(ConfigLoad, EtcdTakesUrlsAndALogin) {
   EXPECT_EQ(config.coordination.username, "u");
   EXPECT_EQ(config.coordination.password, "p");
   EXPECT_EQ(config.coordination.tls.server_name, "etcd");
-  EXPECT_TRUE(unsupported(config).empty());
 }
 
 TEST(ConfigRestart, IsNeededOnlyForListenersWorkersPoolAndTurningTlsOnOrOff) {
