@@ -36,7 +36,7 @@ return out)";
 // ARGV is the era that the copier knows, a new one should that be needed, how long to keep it, the
 // source, the version, and whether to compare; then key, kind, time to live and value for each. Gives
 // the era if that was wrong, and else how many copies it changed.
-const std::string_view kWriteScript = R"(#!lua flags=allow-oom
+const std::string_view kWriteScript = R"(
 local era = redis.call('HGET', KEYS[1], 'era')
 if not era or redis.call('HLEN', KEYS[1]) > 20000 then
   era = ARGV[2]
@@ -51,8 +51,19 @@ local function same(key, kind, ttl, value)
   if kind == 'gone' or type == 'none' then return kind == 'gone' and type == 'none' end
   local left = redis.call('PTTL', key)
   if (ttl == '0') ~= (left == -1) or (left >= 0 and math.abs(left - ttl) > 2000) then return false end
-  return (kind == 'string') == (type == 'string') and
-         redis.call(kind == 'string' and 'GET' or 'DUMP', key) == value
+  if kind == 'string' or type == 'string' then return kind == type and redis.call('GET', key) == value end
+  if redis.call('DUMP', key) == value then return true end
+  -- Each node dumps a large set or hash in an order of its own.
+  local other, equal = KEYS[1] .. ':other', false
+  if (type ~= 'set' and type ~= 'hash') or redis.pcall('RESTORE', other, 0, value).err then return false end
+  local size = type == 'set' and 'SCARD' or 'HLEN'
+  if redis.call('TYPE', other).ok == type and redis.call(size, key) == redis.call(size, other) then
+    equal = type == 'hash' or #redis.call('SDIFF', key, other) == 0
+    local fields = type == 'hash' and redis.call('HGETALL', key) or {}
+    for i = 1, #fields, 2 do equal = equal and redis.call('HGET', other, fields[i]) == fields[i + 1] end
+  end
+  redis.call('UNLINK', other)
+  return equal
 end
 for i = 7, #ARGV, 4 do
   local key, kind, ttl, value = ARGV[i], ARGV[i + 1], ARGV[i + 2], ARGV[i + 3]
@@ -90,30 +101,29 @@ std::string eval(std::initializer_list<std::string_view> start, std::size_t coun
 }  // namespace
 
 std::string Copier::Outcome::first_error() const {
-  for (const std::vector<std::string>& of_key : errors) {
-    for (const std::string& error : of_key) {
-      if (!error.empty()) return error;
-    }
-  }
+  for (const std::string& error : errors) {
+ if (!error.empty()) return error;
+}
   return {};
 }
 
-Task<Copier::Outcome> Copier::copy(std::uint32_t db, std::vector<std::string_view> keys, bool compare) {
+Task<Copier::Outcome> Copier::copy(std::uint32_t db, std::vector<std::string_view> keys, bool compare, std::optional<NodeIndex> only_to) {
   const Topology& topology = router_.topology();
   Outcome outcome;
   std::map<std::pair<NodeIndex, bool>, Group> groups;
   for (std::size_t key = 0; key < keys.size(); ++key) {
     const Owners owners = topology.owners(db, keys[key]);
-    outcome.errors.emplace_back(owners.all.size() - 1);
+    outcome.errors.emplace_back();
     if (owners.all.size() == 1) continue;
     // The node that is to take over must have the key, however large.
     Group& group = groups[{owners.all[0], owners.hands_over}];
     group.source = router_.node(owners.all[0]);
     group.any_size = owners.hands_over;
-    for (std::size_t place = 1; place < owners.all.size(); ++place) {
-      group.shares[owners.all[place]].emplace_back(group.keys.size(), place - 1);
-      group.targets[owners.all[place]] = router_.node(owners.all[place]);
-    }
+    for (const NodeIndex target : std::span(owners.all).subspan(1)) {
+ if (only_to && target != only_to) continue;
+ group.shares[target].push_back(group.keys.size());
+ group.targets[target] = router_.node(target);
+}
     group.keys.push_back(key);
   }
   std::vector<Task<Done>> tasks;
@@ -132,11 +142,14 @@ Task<Done> Copier::copy_group(Group& group, std::uint32_t db, const std::vector<
   const std::string source_id = group.source->seat().member + ":";
   const auto conclude = [&](NodeIndex target, const std::string& error) {
     const auto share = group.shares.extract(target);
- for (const auto& [key, place] : share.mapped()) {
-      outcome.errors[group.keys[key]][place] = error;
-    }
+ for (const std::size_t key : share.mapped()) {
+ if (!error.empty()) outcome.errors[group.keys[key]] = error;
+}
   };
   std::string failure = resp::error("ERR ringside: a node keeps forgetting which copies it has taken");
+
+  // A full node takes no copy, but must still drop the old one, which would be stale.
+  std::map<NodeIndex, std::string> full;
 
   for (int attempt = 0; attempt < kMostAttempts && !group.shares.empty(); ++attempt) {
     std::map<NodeIndex, std::string> eras;
@@ -156,18 +169,21 @@ Task<Done> Copier::copy_group(Group& group, std::uint32_t db, const std::vector<
     backend::Batch writing(scheduler);
     for (const auto& [target, share] : group.shares) {
       std::string entries;
-      for (const auto& [key, place] : share) {
+      for (const std::size_t key : share) {
         const resp::Value* const entry = &state[1 + 3 * key];
         const bool large = entry[0].text() == "large" || entry[2].text().size() > transfer::kLargestPayload;
-        if (large && place == 0 && attempt == 0 && !compare) router_.stats().oversized_values.add();
+        if (large && attempt == 0 && !compare) router_.stats().oversized_values.add();
+ const bool dropped = large || full.contains(target);
+ if (full.contains(target) && !large && entry[0].text() != "gone") outcome.errors[group.keys[key]] = full[target];
         const std::int64_t pttl = entry[1].integer();
         resp::put_bulk(entries, keys[group.keys[key]]);
-        resp::put_bulk(entries, large ? "gone" : entry[0].text());
+        resp::put_bulk(entries, dropped ? "gone" : entry[0].text());
         resp::put_bulk(entries, std::to_string(transfer::restore_ttl(pttl, elapsed_ms)));
-        resp::put_bulk(entries, large ? "" : entry[2].text());
+        resp::put_bulk(entries, dropped ? "" : entry[2].text());
       }
+      const std::string script = std::string(full.contains(target) ? "#!lua flags=allow-oom" : "#!lua").append(kWriteScript);
       writing.send(group.targets[target]->shared_link(db, resp::Protocol::kResp2),
-                   eval({kWriteScript, "1", kCopiesKey, eras[target], router_.unique_token(),
+                   eval({script, "1", kCopiesKey, eras[target], router_.unique_token(),
                          std::to_string(2000 << attempt), source_id, state[0].text(), compare ? "compare" : ""},
                         4 * share.size(), entries));
     }
@@ -180,6 +196,7 @@ Task<Done> Copier::copy_group(Group& group, std::uint32_t db, const std::vector<
         eras_[{group.targets[target]->seat().member, db}] = reply.text();
         continue;
       }
+      if (reply.is_error("OOM") && !compare && full.emplace(target, reply.copy()).second) continue;
       outcome.changed += static_cast<std::size_t>(reply.integer());
       conclude(target, reply.is_error() ? reply.copy() : "");
     }

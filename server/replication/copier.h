@@ -18,7 +18,7 @@
 namespace ringside::replication {
 
 extern const std::string_view kReadScript;
-extern const std::string_view kWriteScript;
+extern const std::string_view kWriteScript;  // without its first line
 
 // A larger value would cost too much to copy at each write. It loses its copies instead.
 constexpr std::size_t kLargestCopy = std::size_t{256} << 10;
@@ -28,24 +28,23 @@ class Copier {
   explicit Copier(routing::Router& router) : router_(router) {}
 
   struct Outcome {
-    // For each key, the error of each owner after the first, in ring order; empty where all is well.
-    std::vector<std::vector<std::string>> errors;
+    std::vector<std::string> errors;  // by key; empty where all is well
     std::size_t bytes = 0;
     std::size_t changed = 0;  // copies that differed, if it was to compare
 
     [[nodiscard]] std::string first_error() const;
   };
 
-  // With `compare`, a copy that is right is left untouched. The keys must outlive the task.
-  Task<Outcome> copy(std::uint32_t db, std::vector<std::string_view> keys, bool compare = false);
+  // To all the other owners, or `only_to` one. With `compare`, a copy that is right is left untouched.
+  // The keys must outlive the task.
+  Task<Outcome> copy(std::uint32_t db, std::vector<std::string_view> keys, bool compare, std::optional<NodeIndex> only_to = {});
 
  private:
   struct Group {
     backend::NodePtr source;
     bool any_size = false;
     std::vector<std::size_t> keys;
-    // For each target: which of this group's keys, and the target's place among their owners.
-    std::map<NodeIndex, std::vector<std::pair<std::size_t, std::size_t>>> shares;
+    std::map<NodeIndex, std::vector<std::size_t>> shares;  // by target: which of this group's keys
     std::map<NodeIndex, backend::NodePtr> targets;
   };
 

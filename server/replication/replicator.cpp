@@ -1,5 +1,7 @@
 #include "replication/replicator.h"
 
+#include <algorithm>
+
 namespace ringside::replication {
 namespace {
 
@@ -10,38 +12,48 @@ constexpr std::size_t kLargestBatch = 256;
 Replicator::Replicator(routing::Router& router)
     : router_(router), copier_(router), start_job_(router.scheduler(), [this] { start_batches(); }) {}
 
-void Replicator::copy(std::uint32_t db, std::string_view key, CopyWaiter& waiter) {
-  lanes_[{router_.owner(db, key), db}].waiting[std::string(key)].push_back(&waiter);
+Replicator::Count Replicator::copy(std::uint32_t db, std::string_view key, CopyWaiter& waiter) {
+  const Topology& topology = router_.topology();
+  const std::vector<NodeIndex> owners = topology.owners(db, key).all;
+  // Counted in ring order, so that the owner which would take over has every acknowledged write.
+  // During a move, the owners that are to take over come last.
+  const config::Acks acks = topology.previous ? config::Acks::kAll : topology.config->acks;
+  const std::size_t awaited = acks == config::Acks::kAll ? owners.size() - 1 : acks == config::Acks::kMajority ? owners.size() / 2 : 0;
+  for (std::size_t place = 1; place < owners.size(); ++place) {
+    lanes_[{db, owners[0], owners[place]}].waiting[std::string(key)].emplace_back(&waiter, place <= awaited);
+  }
   start_job_.schedule();
+  return {owners.size() - 1, awaited};
 }
 
 bool Replicator::is_behind(std::uint32_t db, std::string_view key) const {
-  const auto lane = lanes_.find({router_.owner(db, key), db});
-  return lane != lanes_.end() && (lane->second.waiting.contains(key) || lane->second.sent.contains(key));
+  const NodeIndex source = router_.owner(db, key);
+  return std::any_of(lanes_.lower_bound({db, source, 0}), lanes_.lower_bound({db, source + 1, 0}),
+                     [&](const auto& entry) { return entry.second.waiting.contains(key) || entry.second.sent.contains(key); });
 }
 
 void Replicator::start_batches() {
   for (auto entry = lanes_.begin(); entry != lanes_.end();) {
     Lane& lane = entry->second;
     while ((!lane.task || lane.task.done()) && !lane.waiting.empty()) {
-      lane.task = send(lane, entry->first.second);
+      lane.task = send(lane, std::get<0>(entry->first), std::get<2>(entry->first));
       lane.task.start(start_job_);
     }
     entry = lane.task.done() ? lanes_.erase(entry) : std::next(entry);
   }
 }
 
-Task<Done> Replicator::send(Lane& lane, std::uint32_t db) {
+Task<Done> Replicator::send(Lane& lane, std::uint32_t db, NodeIndex target) {
   lane.sent.swap(lane.waiting);
   while (!lane.sent.empty()) {
     std::vector<std::string_view> keys;
     for (auto key = lane.sent.begin(); key != lane.sent.end() && keys.size() < kLargestBatch; ++key) {
       keys.emplace_back(key->first);
     }
-    const Copier::Outcome outcome = co_await copier_.copy(db, std::move(keys));
-    for (const std::vector<std::string>& errors : outcome.errors) {
+    const Copier::Outcome outcome = co_await copier_.copy(db, std::move(keys), false, target);
+    for (const std::string& error : outcome.errors) {
       const auto done = lane.sent.extract(lane.sent.begin());
-      for (CopyWaiter* waiter : done.mapped()) waiter->on_copied(errors);
+      for (const auto& [waiter, awaited] : done.mapped()) waiter->on_copied(awaited, error);
     }
   }
   co_return Done{};

@@ -1,5 +1,5 @@
-// One worker's queue of keys that have been written and must be copied. Each source node has one
-// batch under way; what is written meanwhile goes into the next, each key once.
+// One worker's queue of keys that have been written and must be copied. Each pair of nodes has one
+// batch under way, so a slow owner holds up no other; what is written meanwhile goes into the next.
 #pragma once
 
 #include <list>
@@ -14,8 +14,8 @@ namespace ringside::replication {
 // Hears how a key's copies went.
 class CopyWaiter {
  public:
-  // `errors` has an entry for each owner after the first, as Copier gives it.
-  virtual void on_copied(const std::vector<std::string>& errors) = 0;
+  // Once for each further owner. `error` is empty if all is well.
+  virtual void on_copied(bool awaited, const std::string& error) = 0;
 
  protected:
   ~CopyWaiter() = default;
@@ -25,14 +25,18 @@ class Replicator {
  public:
   explicit Replicator(routing::Router& router);
 
-  // Call once the write has run. `waiter` hears later.
-  void copy(std::uint32_t db, std::string_view key, CopyWaiter& waiter);
+  // Call once the write has run. `waiter` hears later of so many copies, and `acks` awaits so many.
+  struct Count {
+ std::size_t copies;
+ std::size_t awaited;
+};
+  Count copy(std::uint32_t db, std::string_view key, CopyWaiter& waiter);
 
   // Whether the key's copies may be behind a write through this worker.
   [[nodiscard]] bool is_behind(std::uint32_t db, std::string_view key) const;
 
  private:
-  using Keys = std::map<std::string, std::vector<CopyWaiter*>, std::less<>>;
+  using Keys = std::map<std::string, std::vector<std::pair<CopyWaiter*, bool>>, std::less<>>;
   struct Lane {
     Keys waiting;
     Keys sent;
@@ -40,11 +44,11 @@ class Replicator {
   };
 
   void start_batches();
-  Task<Done> send(Lane& lane, std::uint32_t db);
+  Task<Done> send(Lane& lane, std::uint32_t db, NodeIndex target);
 
   routing::Router& router_;
   Copier copier_;
-  std::map<std::pair<NodeIndex, std::uint32_t>, Lane> lanes_;
+  std::map<std::tuple<std::uint32_t, NodeIndex, NodeIndex>, Lane> lanes_;  // by database, source and target
   Job start_job_;
 };
 

@@ -44,40 +44,29 @@ backend::ReplySink& Aftermath::begin(std::unique_ptr<Aftermath> aftermath) {
 void Aftermath::on_reply(std::uint32_t tag, std::string_view reply) {
   tag_ = tag;
   reply_ = reply;
-  const Topology& topology = worker_.router.topology();
   // Even a command that failed may have written something.
-  if (copied_) {
-    for (const auto& [db, key] : keys_) {
-      if (db >= worker_.router.known_databases) continue;
-      ++waiting_;
-      worker_.replicator.copy(db, key, *this);
-    }
+  for (const auto& [db, key] : keys_) {
+    if (!copied_ || db >= worker_.router.known_databases) continue;
+    const replication::Replicator::Count count = worker_.replicator.copy(db, key, *this);
+    copies_ += count.copies;
+    awaited_ += count.awaited;
   }
-  const bool waits = topology.previous || topology.config->acks != config::Acks::kOne;
-  if (waiting_ == 0 || !waits) finish();
+  advance();
 }
 
-void Aftermath::on_copied(const std::vector<std::string>& errors) {
-  const Topology& topology = worker_.router.topology();
-  // Counted in ring order, so that the owner which would take over has every acknowledged write.
-  std::size_t needed = errors.size();
-  if (!topology.previous && topology.config->acks == config::Acks::kMajority)
-    needed = (errors.size() + 1) / 2;
-  for (std::size_t i = 0; i < errors.size(); ++i) {
-    if (errors[i].empty()) continue;
-    const std::string_view cause = resp::Value(errors[i]).text();
-    if (session_ == nullptr || i >= needed) {
-      log::warn("a write was not copied to one of its owners: {}", cause);
-    } else if (!resp::Value(reply_).is_error() && !reply_.empty()) {
-      reply_ = worker_.count(
-          stats::Error::kCopy,
-          resp::error(fmt::format("ERR ringside: the write ran, but was not copied: {}", cause)));
-    }
+void Aftermath::on_copied(bool awaited, const std::string& error) {
+  const std::string_view cause = resp::Value(error).text();
+  if (!error.empty() && !awaited) log::warn("a write was not copied to one of its owners: {}", cause);
+  if (!error.empty() && awaited && !reply_.empty() && !resp::Value(reply_).is_error()) {
+    reply_ = worker_.count(stats::Error::kCopy, resp::error(fmt::format("ERR ringside: the write ran, but was not copied: {}", cause)));
   }
-  if (--waiting_ == 0) finish();
+  --copies_;
+  if (awaited) --awaited_;
+  advance();
 }
 
-void Aftermath::finish() {
+void Aftermath::advance() {
+  if (awaited_ > 0) return;
   if (Session* session = std::exchange(session_, nullptr)) {
     hotkeys::KeyVersions& versions = worker_.process.versions;
     if (worker_.caches()) {
@@ -87,7 +76,7 @@ void Aftermath::finish() {
     --session->writes_in_flight;
     session->on_reply(tag_, reply_);
   }
-  if (waiting_ > 0) return;
+  if (copies_ > 0) return;
   if (copied_) worker_.changeover.leave();
   worker_.aftermaths.erase(entry_);
 }

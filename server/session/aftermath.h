@@ -28,8 +28,8 @@ class Aftermath final : public backend::ReplySink, private replication::CopyWait
   void on_reply(std::uint32_t tag, std::string_view reply) override;
 
  private:
-  void on_copied(const std::vector<std::string>& errors) override;
-  void finish();
+  void on_copied(bool awaited, const std::string& error) override;
+  void advance();
 
   Worker& worker_;
   Session* session_;  // null once it has been answered
@@ -38,7 +38,8 @@ class Aftermath final : public backend::ReplySink, private replication::CopyWait
   bool copied_ = false;
   std::uint32_t tag_ = 0;
   std::string reply_;
-  std::size_t waiting_ = 0;
+  std::size_t copies_ = 0;  // still under way
+  std::size_t awaited_ = 0;  // of those, by the reply
   std::list<std::unique_ptr<Aftermath>>::iterator entry_;
 };
 

@@ -73,8 +73,7 @@ void route_by_keys(Session& session, const Command& command, const resp::Request
 }
 
 bool must_stop_at_gate(Session& session, const Command& command, resp::Args args) {
-  return !session.worker.at_rest() && !std::exchange(session.past_gate, false) &&
-         !may_pass(session, command, args);
+  return !std::exchange(session.past_gate, false) && !may_pass(session, command, args);
 }
 
 Task<std::string> handle_retry(Session& session, const Command& /*command*/,
@@ -102,7 +101,9 @@ void route_plainly(Session& session, const Command& command, const resp::Request
                                          const resp::Request& request) {
   Worker& worker = session.worker;
   const bool copied = worker.router.topology().copied();
-  const bool stops = must_stop_at_gate(session, command, request.args);
+  // The gate also finds out whether the databases that a command names exist.
+  const bool names_databases = command.has(commands::kTwoDatabases) || command.name == "exec";
+  const bool stops = (!worker.at_rest() || names_databases) && must_stop_at_gate(session, command, request.args);
   if (command.has(commands::kRead)) {
     if (!stops && command.route == Route::kKeys && route_read(session, command, request)) return;
   } else if (command.may_write() || command.name == "exec") {
@@ -133,7 +134,7 @@ void route(Session& session, const Command& command, const resp::Request& reques
     note_large_request(session, command, request.args);
   if (session.worker.has_extras() || session.detours > 0)
     return route_with_extras(session, command, request);
-  if (must_stop_at_gate(session, command, request.args))
+  if (!session.worker.at_rest() && must_stop_at_gate(session, command, request.args))
     return session.run_alone(handle_at_gate, command, request);
   route_plainly(session, command, request);
 }

@@ -32,6 +32,7 @@ class SecondChance final : public Errand {
         caller_(session.caller),
         attempts_(std::move(attempts)),
         lookup_(command.has(commands::kLookup)),
+        shows_presence_(command.name == "get" || command.name == "hget"),
         detour_(attempts_[0].is_copy),
         writes_(session.writes),
         link_epoch_(caller_.router.topology().link_epoch),
@@ -43,18 +44,25 @@ class SecondChance final : public Errand {
   }
 
  private:
+  enum Part : std::uint32_t { kBelieved, kBelievedUnlessNull, kUnproven, kProof };
+
   void send() {
     const Attempt& attempt = attempts_[next_++];
     backend::Link& link = caller_.link(attempt.node);
-    link.send(attempt.request, this, attempt.is_copy ? 1 : 0, lookup_);
-    if (attempt.is_copy) link.send(resp::command({"EXISTS", attempt.copy}), this, 2);
+    // Once the first owner has failed, a miss is the best that can be had.
+    if (!attempt.is_copy || !error_.empty()) return link.send(attempt.request, this, kBelieved, lookup_);
+    if (shows_presence_) return link.send(attempt.request, this, kBelievedUnlessNull, lookup_);
+    link.send(attempt.request, this, kUnproven, lookup_);
+    link.send(resp::command({"EXISTS", attempt.copy}), this, kProof);
   }
 
   void on_reply(std::uint32_t part, std::string_view reply) override {
-    if (part == 1) return void(from_copy_ = reply);
-    if (part == 2 && reply == ":1\r\n") return end(from_copy_);
-    if (part == 0 && !backend::is_link_error(reply)) return end(reply);
-    if (part == 0) error_ = reply;
+    const resp::Value value(reply);
+    if (part == kUnproven) return void(from_copy_ = reply);
+    if (part == kProof && value.integer() == 1) return end(from_copy_);
+    if (part == kBelievedUnlessNull && !value.is_null() && !value.is_error()) return end(reply);
+    if (part == kBelieved && !backend::is_link_error(reply)) return end(reply);
+    if (part == kBelieved) error_ = reply;
     next_job_.schedule();
   }
 
@@ -76,6 +84,7 @@ class SecondChance final : public Errand {
   std::vector<Attempt> attempts_;
   std::size_t next_ = 0;
   bool lookup_;
+  bool shows_presence_;  // its own reply is null if the key is absent
   bool detour_;
   std::uint32_t writes_;
   std::uint64_t link_epoch_;
@@ -159,6 +168,30 @@ bool route_to_spread_copy(Session& session, const Command& command, const resp::
   return true;
 }
 
+// How many of a key's owners, from the first, have every acknowledged write.
+std::size_t current_owners(const config::Config& config, std::size_t owners) {
+  if (config.acks == config::Acks::kAll) return owners;
+  return config.acks == config::Acks::kMajority ? 1 + owners / 2 : 1;
+}
+
+// Sends the parts of an MGET or EXISTS that are for a node which is down to the keys' next owners.
+bool route_around_failure(Session& session, const Command& command, const resp::Request& request) {
+  Worker& worker = session.worker;
+  const Topology& topology = worker.router.topology();
+  if (!topology.copied() || std::ranges::none_of(topology.status, &NodeStatus::down)) return false;
+  routing::Placement& placement = worker.placement;
+  placement.locate(session.caller, command, request.args);
+  for (std::size_t i = 0; i < placement.keys.size(); ++i) {
+    const Owners owners = topology.owners(session.caller.db, request.args[placement.keys[i]]);
+    const std::size_t current = std::min(current_owners(*topology.config, owners.whole), owners.whole);
+    for (std::size_t next = 1; next < current && topology.status[placement.owners[i]].down; ++next) {
+      placement.owners[i] = owners.all[next];
+    }
+  }
+  return !placement.reserved && worker.splits.send(session.caller, command, request.args, placement, session,
+                                                   session.expect_reply(request.bytes.size()));
+}
+
 // Picks among a key's owners.
 bool route_to_owner(Session& session, const Command& command, const resp::Request& request,
                     std::string_view key, bool hot, bool may_detour) {
@@ -185,9 +218,7 @@ bool route_to_owner(Session& session, const Command& command, const resp::Reques
   }
   // After the first owner has failed, only owners that have every acknowledged write may answer.
   const NodeIndex chosen = order[first];
-  order.resize(all_current                              ? order.size()
-               : config.acks == config::Acks::kMajority ? 1 + order.size() / 2
-                                                        : 1);
+  order.resize(current_owners(config, order.size()));
   std::erase(order, chosen);
   order.insert(order.begin(), chosen);
   if (order.size() == 1) return false;
@@ -214,6 +245,7 @@ bool route_read(Session& session, const Command& command, const resp::Request& r
   // A shortcut could overtake the client's own writes.
   const bool may_shortcut = session.writes_in_flight == 0 && !worker.changeover.pending();
   const bool may_cache = may_shortcut && worker.at_rest();
+  if (routing::splits(command.spread) && route_around_failure(session, command, request)) return true;
   if (command.spread == commands::Spread::kValues) {
     return settings.cache && may_cache && worker.detector.any_hot() &&
            route_mget(session, command, request.args);
