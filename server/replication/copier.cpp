@@ -34,8 +34,8 @@ end
 return out)";
 
 // ARGV is the era that the copier knows, a new one should that be needed, how long to keep it, the
-// source, the version, and whether to compare; then key, kind, time to live and value for each. Gives
-// the era if that was wrong, and else how many copies it changed.
+// source, the version, and whether to compare; then key, kind, time to live and value for each.
+// Gives the era if that was wrong, and else how many copies it changed.
 const std::string_view kWriteScript = R"(
 local era = redis.call('HGET', KEYS[1], 'era')
 if not era or redis.call('HLEN', KEYS[1]) > 20000 then
@@ -92,7 +92,8 @@ namespace {
 constexpr int kMostAttempts = 6;
 
 // An EVAL request whose last `count` arguments are already encoded.
-std::string eval(std::initializer_list<std::string_view> start, std::size_t count, std::string_view rest) {
+std::string eval(std::initializer_list<std::string_view> start, std::size_t count,
+                 std::string_view rest) {
   std::string request = resp::array(1 + start.size() + count) + resp::bulk("EVAL");
   for (const std::string_view arg : start) resp::put_bulk(request, arg);
   return request.append(rest);
@@ -102,12 +103,13 @@ std::string eval(std::initializer_list<std::string_view> start, std::size_t coun
 
 std::string Copier::Outcome::first_error() const {
   for (const std::string& error : errors) {
- if (!error.empty()) return error;
-}
+    if (!error.empty()) return error;
+  }
   return {};
 }
 
-Task<Copier::Outcome> Copier::copy(std::uint32_t db, std::vector<std::string_view> keys, bool compare, std::optional<NodeIndex> only_to) {
+Task<Copier::Outcome> Copier::copy(std::uint32_t db, std::vector<std::string_view> keys,
+                                   bool compare, std::optional<NodeIndex> only_to) {
   const Topology& topology = router_.topology();
   Outcome outcome;
   std::map<std::pair<NodeIndex, bool>, Group> groups;
@@ -120,40 +122,45 @@ Task<Copier::Outcome> Copier::copy(std::uint32_t db, std::vector<std::string_vie
     group.source = router_.node(owners.all[0]);
     group.any_size = owners.hands_over;
     for (const NodeIndex target : std::span(owners.all).subspan(1)) {
- if (only_to && target != only_to) continue;
- group.shares[target].push_back(group.keys.size());
- group.targets[target] = router_.node(target);
-}
+      if (only_to && target != only_to) continue;
+      group.shares[target].push_back(group.keys.size());
+      group.targets[target] = router_.node(target);
+    }
     group.keys.push_back(key);
   }
   std::vector<Task<Done>> tasks;
-  for (auto& [source, group] : groups) tasks.push_back(copy_group(group, db, keys, compare, outcome));
+  for (auto& [source, group] : groups)
+    tasks.push_back(copy_group(group, db, keys, compare, outcome));
   co_await all(router_.scheduler(), std::move(tasks));
   co_return outcome;
 }
 
-Task<Done> Copier::copy_group(Group& group, std::uint32_t db, const std::vector<std::string_view>& keys,
-                              bool compare, Outcome& outcome) {
+Task<Done> Copier::copy_group(Group& group, std::uint32_t db,
+                              const std::vector<std::string_view>& keys, bool compare,
+                              Outcome& outcome) {
   Scheduler& scheduler = router_.scheduler();
   std::string names;
   for (const std::size_t key : group.keys) resp::put_bulk(names, keys[key]);
-  const std::string read = eval({kReadScript, "1", kVersionKey, std::to_string(group.any_size ? 0 : kLargestCopy)},
-                                group.keys.size(), names);
+  const std::string read =
+      eval({kReadScript, "1", kVersionKey, std::to_string(group.any_size ? 0 : kLargestCopy)},
+           group.keys.size(), names);
   const std::string source_id = group.source->seat().member + ":";
   const auto conclude = [&](NodeIndex target, const std::string& error) {
     const auto share = group.shares.extract(target);
- for (const std::size_t key : share.mapped()) {
- if (!error.empty()) outcome.errors[group.keys[key]] = error;
-}
+    for (const std::size_t key : share.mapped()) {
+      if (!error.empty()) outcome.errors[group.keys[key]] = error;
+    }
   };
-  std::string failure = resp::error("ERR ringside: a node keeps forgetting which copies it has taken");
+  std::string failure =
+      resp::error("ERR ringside: a node keeps forgetting which copies it has taken");
 
   // A full node takes no copy, but must still drop the old one, which would be stale.
   std::map<NodeIndex, std::string> full;
 
   for (int attempt = 0; attempt < kMostAttempts && !group.shares.empty(); ++attempt) {
     std::map<NodeIndex, std::string> eras;
-    for (const auto& [target, share] : group.shares) eras[target] = eras_[{group.targets[target]->seat().member, db}];
+    for (const auto& [target, share] : group.shares)
+      eras[target] = eras_[{group.targets[target]->seat().member, db}];
     const TimePoint read_at = scheduler.now();
     backend::Batch reading(scheduler);
     reading.send(group.source->shared_link(db, resp::Protocol::kResp2), read);
@@ -171,20 +178,25 @@ Task<Done> Copier::copy_group(Group& group, std::uint32_t db, const std::vector<
       std::string entries;
       for (const std::size_t key : share) {
         const resp::Value* const entry = &state[1 + 3 * key];
-        const bool large = entry[0].text() == "large" || entry[2].text().size() > transfer::kLargestPayload;
+        const bool large =
+            entry[0].text() == "large" || entry[2].text().size() > transfer::kLargestPayload;
         if (large && attempt == 0 && !compare) router_.stats().oversized_values.add();
- const bool dropped = large || full.contains(target);
- if (full.contains(target) && !large && entry[0].text() != "gone") outcome.errors[group.keys[key]] = full[target];
+        const bool dropped = large || full.contains(target);
+        if (full.contains(target) && !large && entry[0].text() != "gone")
+          outcome.errors[group.keys[key]] = full[target];
         const std::int64_t pttl = entry[1].integer();
         resp::put_bulk(entries, keys[group.keys[key]]);
         resp::put_bulk(entries, dropped ? "gone" : entry[0].text());
         resp::put_bulk(entries, std::to_string(transfer::restore_ttl(pttl, elapsed_ms)));
         resp::put_bulk(entries, dropped ? "" : entry[2].text());
       }
-      const std::string script = std::string(full.contains(target) ? "#!lua flags=allow-oom" : "#!lua").append(kWriteScript);
+      const std::string script =
+          std::string(full.contains(target) ? "#!lua flags=allow-oom" : "#!lua")
+              .append(kWriteScript);
       writing.send(group.targets[target]->shared_link(db, resp::Protocol::kResp2),
                    eval({script, "1", kCopiesKey, eras[target], router_.unique_token(),
-                         std::to_string(2000 << attempt), source_id, state[0].text(), compare ? "compare" : ""},
+                         std::to_string(2000 << attempt), source_id, state[0].text(),
+                         compare ? "compare" : ""},
                         4 * share.size(), entries));
     }
     co_await writing.wait();

@@ -1,11 +1,11 @@
 // Copies keys' present state from the owner that runs their commands to their other owners. It is
-// state that is copied, never commands, so INCR, SPOP and scripts need no care, and copies of one key
-// coalesce. Strings travel as they are; other types as dumps.
+// state that is copied, never commands, so INCR, SPOP and scripts need no care, and copies of one
+// key coalesce. Strings travel as they are; other types as dumps.
 //
 // Copiers on any number of proxies may race. The source gives each reading a version, and a target
 // ignores one that is older than the last it took for that key. A target's memory of versions is
-// short and may be evicted, so it has an era: a copier must know the era before it reads the source,
-// and reads again if the era has changed.
+// short and may be evicted, so it has an era: a copier must know the era before it reads the
+// source, and reads again if the era has changed.
 #pragma once
 
 #include <map>
@@ -35,9 +35,10 @@ class Copier {
     [[nodiscard]] std::string first_error() const;
   };
 
-  // To all the other owners, or `only_to` one. With `compare`, a copy that is right is left untouched.
-  // The keys must outlive the task.
-  Task<Outcome> copy(std::uint32_t db, std::vector<std::string_view> keys, bool compare, std::optional<NodeIndex> only_to = {});
+  // To all the other owners, or `only_to` one. With `compare`, a copy that is right is left
+  // untouched. The keys must outlive the task.
+  Task<Outcome> copy(std::uint32_t db, std::vector<std::string_view> keys, bool compare,
+                     std::optional<NodeIndex> only_to = {});
 
  private:
   struct Group {

@@ -10,7 +10,9 @@ constexpr std::size_t kLargestBatch = 256;
 }  // namespace
 
 Replicator::Replicator(routing::Router& router)
-    : router_(router), copier_(router), start_job_(router.scheduler(), [this] { start_batches(); }) {}
+    : router_(router),
+      copier_(router),
+      start_job_(router.scheduler(), [this] { start_batches(); }) {}
 
 Replicator::Count Replicator::copy(std::uint32_t db, std::string_view key, CopyWaiter& waiter) {
   const Topology& topology = router_.topology();
@@ -18,9 +20,12 @@ Replicator::Count Replicator::copy(std::uint32_t db, std::string_view key, CopyW
   // Counted in ring order, so that the owner which would take over has every acknowledged write.
   // During a move, the owners that are to take over come last.
   const config::Acks acks = topology.previous ? config::Acks::kAll : topology.config->acks;
-  const std::size_t awaited = acks == config::Acks::kAll ? owners.size() - 1 : acks == config::Acks::kMajority ? owners.size() / 2 : 0;
+  const std::size_t awaited = acks == config::Acks::kAll        ? owners.size() - 1
+                              : acks == config::Acks::kMajority ? owners.size() / 2
+                                                                : 0;
   for (std::size_t place = 1; place < owners.size(); ++place) {
-    lanes_[{db, owners[0], owners[place]}].waiting[std::string(key)].emplace_back(&waiter, place <= awaited);
+    lanes_[{db, owners[0], owners[place]}].waiting[std::string(key)].emplace_back(&waiter,
+                                                                                  place <= awaited);
   }
   start_job_.schedule();
   return {owners.size() - 1, awaited};
@@ -29,7 +34,9 @@ Replicator::Count Replicator::copy(std::uint32_t db, std::string_view key, CopyW
 bool Replicator::is_behind(std::uint32_t db, std::string_view key) const {
   const NodeIndex source = router_.owner(db, key);
   return std::any_of(lanes_.lower_bound({db, source, 0}), lanes_.lower_bound({db, source + 1, 0}),
-                     [&](const auto& entry) { return entry.second.waiting.contains(key) || entry.second.sent.contains(key); });
+                     [&](const auto& entry) {
+                       return entry.second.waiting.contains(key) || entry.second.sent.contains(key);
+                     });
 }
 
 void Replicator::start_batches() {
@@ -47,7 +54,8 @@ Task<Done> Replicator::send(Lane& lane, std::uint32_t db, NodeIndex target) {
   lane.sent.swap(lane.waiting);
   while (!lane.sent.empty()) {
     std::vector<std::string_view> keys;
-    for (auto key = lane.sent.begin(); key != lane.sent.end() && keys.size() < kLargestBatch; ++key) {
+    for (auto key = lane.sent.begin(); key != lane.sent.end() && keys.size() < kLargestBatch;
+         ++key) {
       keys.emplace_back(key->first);
     }
     const Copier::Outcome outcome = co_await copier_.copy(db, std::move(keys), false, target);

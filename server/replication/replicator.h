@@ -27,9 +27,9 @@ class Replicator {
 
   // Call once the write has run. `waiter` hears later of so many copies, and `acks` awaits so many.
   struct Count {
- std::size_t copies;
- std::size_t awaited;
-};
+    std::size_t copies;
+    std::size_t awaited;
+  };
   Count copy(std::uint32_t db, std::string_view key, CopyWaiter& waiter);
 
   // Whether the key's copies may be behind a write through this worker.
@@ -48,7 +48,8 @@ class Replicator {
 
   routing::Router& router_;
   Copier copier_;
-  std::map<std::tuple<std::uint32_t, NodeIndex, NodeIndex>, Lane> lanes_;  // by database, source and target
+  std::map<std::tuple<std::uint32_t, NodeIndex, NodeIndex>, Lane>
+      lanes_;  // by database, source and target
   Job start_job_;
 };
 

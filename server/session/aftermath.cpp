@@ -56,9 +56,12 @@ void Aftermath::on_reply(std::uint32_t tag, std::string_view reply) {
 
 void Aftermath::on_copied(bool awaited, const std::string& error) {
   const std::string_view cause = resp::Value(error).text();
-  if (!error.empty() && !awaited) log::warn("a write was not copied to one of its owners: {}", cause);
+  if (!error.empty() && !awaited)
+    log::warn("a write was not copied to one of its owners: {}", cause);
   if (!error.empty() && awaited && !reply_.empty() && !resp::Value(reply_).is_error()) {
-    reply_ = worker_.count(stats::Error::kCopy, resp::error(fmt::format("ERR ringside: the write ran, but was not copied: {}", cause)));
+    reply_ = worker_.count(
+        stats::Error::kCopy,
+        resp::error(fmt::format("ERR ringside: the write ran, but was not copied: {}", cause)));
   }
   --copies_;
   if (awaited) --awaited_;

@@ -18,10 +18,11 @@ class Worker;
 class Aftermath final : public backend::ReplySink, private replication::CopyWaiter {
  public:
   // Null if the command writes nothing.
-  static std::unique_ptr<Aftermath> of(Session& session, const commands::Command& command, resp::Args args);
+  static std::unique_ptr<Aftermath> of(Session& session, const commands::Command& command,
+                                       resp::Args args);
 
-  // The worker keeps it from here on, and the ring does not change hands until it is done. Gives the
-  // sink for the write's reply, which it passes on to the session under the same tag.
+  // The worker keeps it from here on, and the ring does not change hands until it is done. Gives
+  // the sink for the write's reply, which it passes on to the session under the same tag.
   static backend::ReplySink& begin(std::unique_ptr<Aftermath> aftermath);
 
   explicit Aftermath(Session& session);
@@ -38,7 +39,7 @@ class Aftermath final : public backend::ReplySink, private replication::CopyWait
   bool copied_ = false;
   std::uint32_t tag_ = 0;
   std::string reply_;
-  std::size_t copies_ = 0;  // still under way
+  std::size_t copies_ = 0;   // still under way
   std::size_t awaited_ = 0;  // of those, by the reply
   std::list<std::unique_ptr<Aftermath>>::iterator entry_;
 };

@@ -103,7 +103,8 @@ void route_plainly(Session& session, const Command& command, const resp::Request
   const bool copied = worker.router.topology().copied();
   // The gate also finds out whether the databases that a command names exist.
   const bool names_databases = command.has(commands::kTwoDatabases) || command.name == "exec";
-  const bool stops = (!worker.at_rest() || names_databases) && must_stop_at_gate(session, command, request.args);
+  const bool stops =
+      (!worker.at_rest() || names_databases) && must_stop_at_gate(session, command, request.args);
   if (command.has(commands::kRead)) {
     if (!stops && command.route == Route::kKeys && route_read(session, command, request)) return;
   } else if (command.may_write() || command.name == "exec") {

@@ -50,7 +50,8 @@ class SecondChance final : public Errand {
     const Attempt& attempt = attempts_[next_++];
     backend::Link& link = caller_.link(attempt.node);
     // Once the first owner has failed, a miss is the best that can be had.
-    if (!attempt.is_copy || !error_.empty()) return link.send(attempt.request, this, kBelieved, lookup_);
+    if (!attempt.is_copy || !error_.empty())
+      return link.send(attempt.request, this, kBelieved, lookup_);
     if (shows_presence_) return link.send(attempt.request, this, kBelievedUnlessNull, lookup_);
     link.send(attempt.request, this, kUnproven, lookup_);
     link.send(resp::command({"EXISTS", attempt.copy}), this, kProof);
@@ -183,13 +184,16 @@ bool route_around_failure(Session& session, const Command& command, const resp::
   placement.locate(session.caller, command, request.args);
   for (std::size_t i = 0; i < placement.keys.size(); ++i) {
     const Owners owners = topology.owners(session.caller.db, request.args[placement.keys[i]]);
-    const std::size_t current = std::min(current_owners(*topology.config, owners.whole), owners.whole);
-    for (std::size_t next = 1; next < current && topology.status[placement.owners[i]].down; ++next) {
+    const std::size_t current =
+        std::min(current_owners(*topology.config, owners.whole), owners.whole);
+    for (std::size_t next = 1; next < current && topology.status[placement.owners[i]].down;
+         ++next) {
       placement.owners[i] = owners.all[next];
     }
   }
-  return !placement.reserved && worker.splits.send(session.caller, command, request.args, placement, session,
-                                                   session.expect_reply(request.bytes.size()));
+  return !placement.reserved &&
+         worker.splits.send(session.caller, command, request.args, placement, session,
+                            session.expect_reply(request.bytes.size()));
 }
 
 // Picks among a key's owners.
@@ -245,7 +249,8 @@ bool route_read(Session& session, const Command& command, const resp::Request& r
   // A shortcut could overtake the client's own writes.
   const bool may_shortcut = session.writes_in_flight == 0 && !worker.changeover.pending();
   const bool may_cache = may_shortcut && worker.at_rest();
-  if (routing::splits(command.spread) && route_around_failure(session, command, request)) return true;
+  if (routing::splits(command.spread) && route_around_failure(session, command, request))
+    return true;
   if (command.spread == commands::Spread::kValues) {
     return settings.cache && may_cache && worker.detector.any_hot() &&
            route_mget(session, command, request.args);

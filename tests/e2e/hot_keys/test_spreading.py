@@ -31,10 +31,9 @@ def extra_copies(nodes, value=VALUE):
 
 def shares(client, nodes, reads):
     """Each node's part of the reads. They go one at a time, so that none is merged."""
-    before = [node.stat("keyspace_hits") for node in nodes]
+    before = [node.calls("get") for node in nodes]
     assert len({client.call("GET k") for _ in range(reads)}) == 1
-    return {node: (node.stat("keyspace_hits") - count) / reads
-            for node, count in zip(nodes, before)}
+    return {node: (node.calls("get") - count) / reads for node, count in zip(nodes, before)}
 
 
 def spread(client, nodes, over=3):
