@@ -30,6 +30,13 @@ NOTE = (
 )
 
 
+class _WritingRig(TunedRig):
+    """The load reads nothing, so every miss is from the proxy's own records of its copies."""
+
+    def node_counters(self) -> tuple[int, int]:
+        return super().node_counters()[0], 0
+
+
 def measure(program: Path, cores: tuple[int, int], options: argparse.Namespace) -> list[Row]:
     rows: list[Row] = []
     for name in dict.fromkeys(options.workload or DEFAULT_WORKLOADS):
@@ -51,12 +58,13 @@ def _take_turns(
     program: Path, cores: tuple[int, int], workload: Workload, options: argparse.Namespace
 ) -> dict[str, list[Turn]]:
     turns: dict[str, list[Turn]] = {setting: [] for setting in SETTINGS}
+    make_rig = _WritingRig if workload.command == "SET" else TunedRig
     with ExitStack() as stack:
         queue = []
         for setting in SETTINGS:
             # A comparison in one rig would take CPU from another's turn.
             settings = f"replication: {{{setting}, compare_every: 24h}}"
-            rig = TunedRig(stack, Contender(setting, program), cores, settings)
+            rig = make_rig(stack, Contender(setting, program), cores, settings)
             rig.fill(workload, options.keys)
             rate = take_turn(rig, workload, options.keys, WARM_UP_REQUESTS).requests_per_second
             queue.append((rig, options.requests or int(rate * options.seconds)))
