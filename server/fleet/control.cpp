@@ -32,7 +32,7 @@ Control::Control(Host host, const std::shared_ptr<const Topology>& first)
       lookout_(pool_, changed_),
       vote_(pool_, lookout_),
       editor_(pool_, vote_),
-      sentinels_(pool_, [this] { editor_.follow_sentinels(sentinels_.resolved()); }),
+      sentinels_(pool_, [this] { pool_.configure(sentinels_.resolved(pool_.settings())); }),
       jitter_(pool_.router.random() % Duration(milliseconds(200)).count()),
       progress_timer_(host_.scheduler, [this] { report_progress(); }) {
   if (!pool_.coordinated()) return;
@@ -41,8 +41,8 @@ Control::Control(Host host, const std::shared_ptr<const Topology>& first)
 }
 
 void Control::reload(std::shared_ptr<const config::Config> config) {
-  sentinels_.set_file(std::move(config));
-  editor_.reload(sentinels_.resolved());
+  editor_.reload(sentinels_.resolved(std::move(config)));
+  sentinels_.refresh();
   if (sweep_) sweep_->set_rate(pool_.config().rebalance.keys_per_second);
 }
 
@@ -216,7 +216,31 @@ Task<Done> Control::propose(Pool::View view, Record next, MemberIds excused) {
   co_return Done{};
 }
 
+// In any phase, since neither a sweep nor a seal can end while a member is a replica or dead.
+Task<Done> Control::follow_failovers() {
+  const std::shared_ptr<const config::Config> file = pool_.settings();
+  for (const config::Node& node : file->nodes) {
+    const Pool::View view = pool_.view();
+    const PoolMember* member = view.record->in_ring(node.name);
+    if (!node.sentinel || node.address.empty() || member == nullptr ||
+        pool_.reaches_at(*member, node.address) || pool_.now() < next_proposal_)
+      continue;
+    // A replica refuses the inspection, and an earlier master has an earlier member's stamp.
+    const Inspection found = co_await inspect(pool_.contact(node));
+    const std::optional<Stamp>& stamp = found.reading.stamp;
+    if (!found.reading.error.empty() || !stamp || stamp->head.member != member->id() ||
+        stamp->head.run_id == found.reading.run_id)
+      continue;
+    MemberIds old_master;
+    old_master.insert(member->id());
+    co_await propose(view, with_promoted(*view.record, node, found.reading.run_id),
+                     std::move(old_master));
+  }
+  co_return Done{};
+}
+
 Task<Done> Control::step() {
+  co_await follow_failovers();
   co_await tend_stamps();
   const Pool::View view = pool_.view();
   const Record& record = *view.record;

@@ -26,6 +26,7 @@ class Control {
   Task<Done> run();
   Task<bool> start();
   Task<Done> step();
+  Task<Done> follow_failovers();
   Task<Done> tend_stamps();
   Task<Done> propose(Pool::View view, Record next, MemberIds excused = {});
   [[nodiscard]] MemberIds to_eject(const Pool::View& view) const;

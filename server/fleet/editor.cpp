@@ -29,15 +29,6 @@ void Editor::reload(std::shared_ptr<const config::Config> config) {
   }
 }
 
-void Editor::follow_sentinels(std::shared_ptr<const config::Config> config) {
-  pool_.configure(std::move(config));
-  // A failover is no reason to propose a file that the pool has moved on from.
-  if (!pool_.record() || (!pending_ && pool_.config().ring != pool_.record()->ring)) return;
-  refused_ = false;
-  next_try_ = {};
-  set_pending(true);
-}
-
 void Editor::count_applied() {
   if (uncounted_ == 0) return;
   pool_.after_workers(
@@ -79,7 +70,7 @@ MemberIds Editor::dead_and_unwanted(const Record& record) const {
   for (std::size_t i = 0; pending_ && i < record.members.size(); ++i) {
     const PoolMember& member = record.members[i];
     const bool listed = std::ranges::any_of(wanted, [&](const config::Node& node) {
-      return node.name == member.name && pool_.reaches_at(member, node.address);
+      return node.name == member.name && (node.sentinel || pool_.reaches_at(member, node.address));
     });
     if (!listed && !member.ejected && pool_.prober.is_down(pool_.router.topology().nodes[i])) {
       dead.insert(member.id());
@@ -107,19 +98,11 @@ Task<bool> Editor::fleet_agrees(Pool::View view) {
 
 Task<Objection> Editor::apply(Pool::View view, std::shared_ptr<const config::Config> file) {
   const Record& record = *view.record;
-  MemberIds dead = dead_and_unwanted(record);
+  const MemberIds dead = dead_and_unwanted(record);
   Findings findings;
   Objection objection = co_await vet_edit(pool_, view, file, findings);
   if (objection.any()) co_return objection;
 
-  // A master that its Sentinels have replaced is dead or a replica, and takes no stamp either way.
-  for (const config::Node& node : file->nodes) {
-    const auto found = findings.find(node.name);
-    if (node.sentinel && found != findings.end() &&
-        found->second.kind == Finding::Kind::kSameData) {
-      dead.insert(record.in_ring(node.name)->id());
-    }
-  }
   const Record next = edited(record, *file, findings, dead);
   for (std::size_t i = 0; i < record.members.size(); ++i) {
     const PoolMember& member = *next.find(record.members[i].id());

@@ -15,7 +15,6 @@ class Editor {
   // Applies the settings. The reload is counted once the ring has taken it, refused it or must
   // wait.
   void reload(std::shared_ptr<const config::Config> config);
-  void follow_sentinels(std::shared_ptr<const config::Config> config);
   void count_rejection(std::string_view why);
 
   // Does what can be done now.

@@ -23,21 +23,17 @@ SentinelWatch::SentinelWatch(Pool& pool, std::function<void()> moved)
       moved_(std::move(moved)),
       timer_(pool.host.scheduler, [this] { ask_all(); }),
       answered_(pool.host.scheduler, [this] {
-        const std::vector<Address> now = addresses_in(*resolved());
-        if (std::exchange(last_given_, now) != now) moved_();
+        if (addresses_in(*resolved(pool_.settings())) != addresses_in(pool_.config())) moved_();
       }) {
-  set_file(pool.settings());
+  refresh();
 }
 
-void SentinelWatch::set_file(std::shared_ptr<const config::Config> file) {
-  file_ = std::move(file);
-  last_given_ = addresses_in(*resolved());
-  timer_.after({});
-}
-
-std::shared_ptr<const config::Config> SentinelWatch::resolved() const {
-  if (std::ranges::none_of(file_->nodes, [](const config::Node& node) { return node.sentinel.has_value(); })) return file_;
-  auto config = std::make_shared<config::Config>(*file_);
+std::shared_ptr<const config::Config> SentinelWatch::resolved(
+    std::shared_ptr<const config::Config> file) const {
+  if (std::ranges::none_of(file->nodes,
+                           [](const config::Node& node) { return node.sentinel.has_value(); }))
+    return file;
+  auto config = std::make_shared<config::Config>(*file);
   for (config::Node& node : config->nodes) {
     if (!node.sentinel) continue;
     const auto master = std::ranges::find(masters_, *node.sentinel, &Master::settings);
@@ -51,16 +47,18 @@ std::shared_ptr<const config::Config> SentinelWatch::resolved() const {
 void SentinelWatch::ask_all() {
   const auto busy = [](const Master& master) { return master.asking && !master.asking.done(); };
   masters_.remove_if([&](const Master& master) {
-    return !busy(master) && std::ranges::count(file_->nodes, std::optional(master.settings), &config::Node::sentinel) == 0;
+    return !busy(master) && std::ranges::count(pool_.config().nodes, std::optional(master.settings),
+                                               &config::Node::sentinel) == 0;
   });
-  for (const config::Node& node : file_->nodes) {
+  for (const config::Node& node : pool_.config().nodes) {
     if (!node.sentinel) continue;
     auto master = std::ranges::find(masters_, *node.sentinel, &Master::settings);
     if (master == masters_.end()) {
       (master = masters_.emplace(master))->settings = *node.sentinel;
       for (const Address& address : node.sentinel->addresses) {
-        master->sentinels.push_back(pool_.contact({"sentinel " + address.text(), address, node.sentinel->username,
-                                                   node.sentinel->password, node.tls}));
+        master->sentinels.push_back(
+            pool_.contact({"sentinel " + address.text(), address, node.sentinel->username,
+                           node.sentinel->password, node.tls}));
       }
     }
     if (busy(*master)) continue;
@@ -73,21 +71,32 @@ void SentinelWatch::ask_all() {
 Task<Done> SentinelWatch::ask(Master& master) {
   backend::Batch batch(pool_.host.scheduler);
   for (const backend::NodePtr& sentinel : master.sentinels) {
-    batch.call(sentinel->shared_link(0, resp::Protocol::kResp2), {"SENTINEL", "MASTER", master.settings.master});
+    batch.call(sentinel->shared_link(0, resp::Protocol::kResp2),
+               {"SENTINEL", "MASTER", master.settings.master});
   }
   co_await batch.wait();
+  // One that is cut off with an old master would name that, so the first word must be most of
+  // theirs.
+  const std::vector<resp::Value> replies = batch.replies();
+  const auto answers =
+      static_cast<std::size_t>(std::ranges::count_if(replies, &resp::Value::is_aggregate));
+  const bool credible = master.address || answers * 2 >= replies.size();
   // Sentinels learn of a failover at different moments; each one raises the config epoch.
-  for (const resp::Value reply : batch.replies()) {
+  for (const resp::Value reply : replies) {
     if (reply.is_error() && !backend::is_link_error(reply.bytes())) {
       log::warn("a Sentinel will not name master \"{}\": {}", master.settings.master, reply.text());
     }
     const std::int64_t epoch = reply.field("config-epoch").integer();
     // The leader of a failover shows the new epoch a moment before the new address.
-    const bool settled = reply.field("flags").text().find("failover_in_progress") == std::string_view::npos;
-    if (!reply.is_aggregate() || !settled || (master.address && epoch <= master.epoch)) continue;
+    const bool settled =
+        reply.field("flags").text().find("failover_in_progress") == std::string_view::npos;
+    if (!credible || !reply.is_aggregate() || !settled || (master.address && epoch <= master.epoch))
+      continue;
     master.epoch = epoch;
-    master.address = {std::string(reply.field("ip").text()), static_cast<std::uint16_t>(reply.field("port").integer()), ""};
-    log::info("the Sentinels name {} as master \"{}\"", master.address->text(), master.settings.master);
+    master.address = {std::string(reply.field("ip").text()),
+                      static_cast<std::uint16_t>(reply.field("port").integer()), ""};
+    log::info("the Sentinels name {} as master \"{}\"", master.address->text(),
+              master.settings.master);
   }
   co_return Done{};
 }

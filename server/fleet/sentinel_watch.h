@@ -1,5 +1,5 @@
 // Asks the Sentinels of each node that has them where its master is, and gives the config file with
-// those addresses filled in. A failover then looks like an edit that gives the node a new address.
+// those addresses filled in.
 #pragma once
 
 #include <list>
@@ -14,10 +14,12 @@ class SentinelWatch {
   // `moved` is called when a master's address has changed.
   SentinelWatch(Pool& pool, std::function<void()> moved);
 
-  void set_file(std::shared_ptr<const config::Config> file);
+  // Call when the pool's settings have changed.
+  void refresh() { timer_.after({}); }
 
   // A master that no Sentinel has named keeps the record's address, or else has none.
-  [[nodiscard]] std::shared_ptr<const config::Config> resolved() const;
+  [[nodiscard]] std::shared_ptr<const config::Config> resolved(
+      std::shared_ptr<const config::Config> file) const;
 
  private:
   struct Master {
@@ -33,9 +35,7 @@ class SentinelWatch {
 
   Pool& pool_;
   std::function<void()> moved_;
-  std::shared_ptr<const config::Config> file_;
   std::list<Master> masters_;
-  std::vector<Address> last_given_;
   Timer timer_;
   Job answered_;
 };

@@ -129,6 +129,21 @@ std::optional<Record> reversed(const Record& record, const config::Config& confi
                                                                     : std::optional(next);
 }
 
+Record with_promoted(const Record& record, const config::Node& node, std::string run_id) {
+  Record next = holding(record);
+  PoolMember& member = *std::ranges::find(next.members, node.name, &PoolMember::name);
+  PoolMember old = member;
+  member.joined = next.epoch;
+  member.address = node.address;
+  member.run_id = std::move(run_id);
+  member.in_flux = true;
+  // It is dead or a replica, and takes no stamp either way.
+  old.leaving = old.ejected = old.in_flux = true;
+  old.in_previous = old.was_absent = false;
+  next.members.push_back(old);
+  return next;
+}
+
 Record with_ejected(const Record& record, const MemberIds& ids) {
   Record next = holding(record);
   // Hints can cover only one absence at a time, in a pool that is otherwise at rest.

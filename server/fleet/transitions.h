@@ -41,6 +41,9 @@ Record edited(const Record& record, const config::Config& config, const Findings
 // The move turned round, if that is what the file asks for.
 std::optional<Record> reversed(const Record& record, const config::Config& config);
 
+// The member of that name is now the server that was its replica. No key moves.
+Record with_promoted(const Record& record, const config::Node& node, std::string run_id);
+
 Record with_ejected(const Record& record, const MemberIds& ids);
 Record with_returned(const Record& record, const MemberIds& ids);  // from a stable record
 

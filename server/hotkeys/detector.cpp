@@ -18,7 +18,9 @@ std::uint64_t hash_of(std::uint32_t db, std::string_view key) {
 }
 
 Detector::Detector(Scheduler& scheduler, Findings& findings, std::function<void()> changed)
-    : scheduler_(scheduler), findings_(findings), changed_(std::move(changed)),
+    : scheduler_(scheduler),
+      findings_(findings),
+      changed_(std::move(changed)),
       timer_(scheduler, [this] { end_window(); }) {}
 
 std::uint32_t Detector::random() {
@@ -42,7 +44,8 @@ void Detector::sample(std::uint32_t db, std::string_view key) {
   }
   ++bucket.samples;
   if (++bucket.lead < kHotLead || bucket.hot) return;
-  names_[hash % kBuckets] = {db, std::string(key.substr(0, kLongestName)), 0};
+  names_[hash % kBuckets].db = db;
+  names_[hash % kBuckets].key = key.substr(0, kLongestName);
   set_hot(bucket, true);
 }
 
@@ -60,20 +63,21 @@ bool Detector::is_hot(std::uint32_t db, std::string_view key) const {
 
 void Detector::end_window() {
   const double seconds = std::chrono::duration<double>(scheduler_.now() - window_start_).count();
-  std::vector<KeyFigure> hot;
+  const std::lock_guard lock(findings_.mutex_);
+  std::vector<KeyFigure>& hot = findings_.lists_.hot;
+  hot.resize(kBuckets);
   bool any_left = false;
   for (std::size_t i = 0; i < kBuckets; ++i) {
     Bucket& bucket = buckets_[i];
     if (bucket.samples == 0) bucket.lead = 0;
     set_hot(bucket, bucket.hot && bucket.lead >= kHotLead / 2);
-    if (bucket.hot) hot.push_back({names_[i].db, names_[i].key, bucket.samples * kMeanGap / seconds});
+    if (bucket.hot) hot[i] = names_[i];
+    hot[i].amount = bucket.hot ? bucket.samples * kMeanGap / seconds : 0;
     bucket.lead /= 2;
     bucket.samples = 0;
     any_left = any_left || bucket.lead > 0 || bucket.hot;
   }
   if (any_left) timer_.at((window_start_ = scheduler_.now()) + kWindow);
-  const std::lock_guard lock(findings_.mutex_);
-  findings_.lists_.hot = std::move(hot);
 }
 
 void Detector::note_size(std::uint32_t db, std::string_view key, std::size_t bytes) {
@@ -81,12 +85,14 @@ void Detector::note_size(std::uint32_t db, std::string_view key, std::size_t byt
   key = key.substr(0, kLongestName);
   const std::lock_guard lock(findings_.mutex_);
   std::vector<KeyFigure>& largest = findings_.lists_.largest;
-  auto listed = std::ranges::find_if(largest, [&](const KeyFigure& each) { return each.db == db && each.key == key; });
+  auto listed = std::ranges::find_if(
+      largest, [&](const KeyFigure& each) { return each.db == db && each.key == key; });
   if (listed == largest.end()) listed = largest.insert(listed, {db, std::string(key), 0});
   listed->amount = std::max(listed->amount, static_cast<double>(bytes));
   std::ranges::sort(largest, std::greater(), &KeyFigure::amount);
   if (largest.size() > kMostLargest) largest.pop_back();
-  if (largest.size() == kMostLargest) smallest_listed_ = static_cast<std::size_t>(largest.back().amount);
+  if (largest.size() == kMostLargest)
+    smallest_listed_ = static_cast<std::size_t>(largest.back().amount);
 }
 
 }  // namespace ringside::hotkeys

@@ -1,6 +1,6 @@
 // Finds the keys that take much of one worker's traffic. It looks at one request in 32, and each
 // bucket of its table keeps the key that has the majority there, so a hot key stands out from any
-// number of cold ones. It allocates nothing while no key is hot.
+// number of cold ones. It allocates only when a bucket first has a hot key.
 #pragma once
 
 #include <array>
@@ -29,14 +29,16 @@ class Findings {
 
   [[nodiscard]] Lists read() const {
     const std::lock_guard lock(mutex_);
-    return lists_;
+    Lists lists = lists_;
+    std::erase_if(lists.hot, [](const KeyFigure& each) { return each.amount == 0; });
+    return lists;
   }
 
  private:
   friend class Detector;
 
   mutable std::mutex mutex_;
-  Lists lists_;
+  Lists lists_;  // `hot` is by bucket, so that its memory is reused
 };
 
 class Detector {

@@ -32,8 +32,9 @@ bool is_repeatable(const commands::Command& command, resp::Args args) {
       const std::string_view name = each.name;
       // These draw lots, or tell the time or something about the key's storage.
       const bool varies = name.find("rand") != std::string_view::npos || name.ends_with("ttl") ||
-                          name.ends_with("expiretime") || name.ends_with("scan") || name == "xpending" ||
-                          name == "dump" || name.find('|') != std::string_view::npos;
+                          name.ends_with("expiretime") || name.ends_with("scan") ||
+                          name == "xpending" || name == "dump" ||
+                          name.find('|') != std::string_view::npos;
       ids[each.id] = each.has(commands::kRead) && each.has_one_key() && !varies;
     }
     return ids;
@@ -45,10 +46,12 @@ LocalCache::LocalCache(routing::Router& router, const KeyVersions& versions, std
     : router_(router),
       versions_(versions),
       workers_(workers),
-      reap_job_(router.scheduler(), [this] { fetches_.remove_if([](const Task<Done>& each) { return each.done(); }); }),
+      reap_job_(router.scheduler(),
+                [this] { fetches_.remove_if([](const Task<Done>& each) { return each.done(); }); }),
       tidy_timer_(router.scheduler(), [this] { tidy(); }) {}
 
-std::string_view LocalCache::reply_to(const routing::Caller& caller, std::string_view key, std::string_view request) {
+std::string_view LocalCache::reply_to(const routing::Caller& caller, std::string_view key,
+                                      std::string_view request) {
   const Item* item = look_up(caller.db, caller.protocol, key, request);
   return item == nullptr ? std::string_view() : item->reply;
 }
@@ -58,16 +61,19 @@ const LocalCache::Copies* LocalCache::copies_of(std::uint32_t db, std::string_vi
   return item == nullptr || item->copies.nodes.empty() ? nullptr : &item->copies;
 }
 
-const LocalCache::Item* LocalCache::look_up(std::uint32_t db, resp::Protocol protocol, std::string_view key,
-                                            std::string_view request) {
+const LocalCache::Item* LocalCache::look_up(std::uint32_t db, resp::Protocol protocol,
+                                            std::string_view key, std::string_view request) {
   const TimePoint now = router_.scheduler().now();
-  const bool has_room = bytes_ + kOverhead + key.size() + request.size() <= router_.config().hot_keys.max_memory / workers_;
+  const bool has_room = bytes_ + kOverhead + key.size() + request.size() <=
+                        router_.config().hot_keys.max_memory / workers_;
   auto entry = entries_.find(key);
   if (entry == entries_.end()) {
     if (!has_room) return nullptr;
     entry = entries_.emplace(key, Entry{++generations_, {}}).first;
   }
-  label_.assign(reinterpret_cast<const char*>(&db), sizeof db).append(1, static_cast<char>(protocol)).append(request);
+  label_.assign(reinterpret_cast<const char*>(&db), sizeof db)
+      .append(1, static_cast<char>(protocol))
+      .append(request);
   auto found = entry->second.items.find(label_);
   if (found == entry->second.items.end()) {
     if (!has_room || entry->second.items.size() == kMostItemsPerKey) return nullptr;
@@ -83,7 +89,8 @@ const LocalCache::Item* LocalCache::look_up(std::uint32_t db, resp::Protocol pro
   }
   if (now >= item.refresh_at && !item.fetching && fetches_.size() < kMostFetches) {
     item.fetching = true;
-    fetches_.push_back(fetch({std::string(key), label_, entry->second.generation, db, protocol, std::string(request)}));
+    fetches_.push_back(fetch(
+        {std::string(key), label_, entry->second.generation, db, protocol, std::string(request)}));
     fetches_.back().start(reap_job_);
   }
   return now < item.expires ? &item : nullptr;
@@ -114,7 +121,8 @@ Task<Done> LocalCache::fetch(Wanted wanted) {
   co_await tracked.wait();
   const Duration ttl = router_.config().hot_keys.ttl;
   const std::int64_t pttl = tracked[1].integer();
-  const Duration life = pttl < 0 || pttl > ttl / milliseconds(1) ? ttl : Duration(milliseconds(pttl));
+  const Duration life =
+      pttl < 0 || pttl > ttl / milliseconds(1) ? ttl : Duration(milliseconds(pttl));
   if (tracked.first_error()) {
     // It is tried again after `ttl`.
   } else if (wanted.request.empty()) {
@@ -124,10 +132,17 @@ Task<Done> LocalCache::fetch(Wanted wanted) {
   }
 
   const auto entry = entries_.find(wanted.key);
-  if (entry == entries_.end() || entry->second.generation != wanted.generation) co_return Done{};
-  Item& item = entry->second.items.at(wanted.label);
+  const bool overtaken = entry == entries_.end() || entry->second.generation != wanted.generation;
+  Item& item = overtaken ? fresh : entry->second.items.at(wanted.label);
+  // They would expire, but a key that is often written would pile them up first.
+  for (const backend::NodePtr& node : item.copies.nodes) {
+    node->shared_link(wanted.db, resp::Protocol::kResp2)
+        .send_and_forget(resp::command({"UNLINK", item.copies.name}));
+  }
+  if (overtaken) co_return Done{};
   bytes_ -= item.reply.size();
-  if (resp::Value(fresh.reply).is_error() || bytes_ + fresh.reply.size() > router_.config().hot_keys.max_memory / workers_) {
+  if (resp::Value(fresh.reply).is_error() ||
+      bytes_ + fresh.reply.size() > router_.config().hot_keys.max_memory / workers_) {
     fresh.reply = std::string();
   }
   bytes_ += fresh.reply.size();
@@ -137,21 +152,25 @@ Task<Done> LocalCache::fetch(Wanted wanted) {
   co_return Done{};
 }
 
-Task<LocalCache::Copies> LocalCache::make_copies(const Wanted& wanted, backend::NodePtr owner, Duration life) {
+Task<LocalCache::Copies> LocalCache::make_copies(const Wanted& wanted, backend::NodePtr owner,
+                                                 Duration life) {
   Copies copies{fmt::format("{}:hot:{}", kReservedPrefix, router_.unique_token()), {}};
   std::vector<backend::NodePtr> next;
   const Layout& layout = router_.topology().current;
-  for (const NodeIndex node : layout.owners(wanted.db, wanted.key, 1 + router_.config().hot_keys.spread)) {
+  for (const NodeIndex node :
+       layout.owners(wanted.db, wanted.key, 1 + router_.config().hot_keys.spread)) {
     if (router_.node(node) != owner) next.push_back(router_.node(node));
   }
   if (next.empty()) co_return copies;
   backend::Batch batch(router_.scheduler());
   batch.call(owner->shared_link(wanted.db, resp::Protocol::kResp2), {"DUMP", wanted.key});
   co_await batch.wait();
-  if (batch[0].is_null() || batch[0].is_error() || batch[0].text().size() > kLargestSpread) co_return copies;
+  if (batch[0].is_null() || batch[0].is_error() || batch[0].text().size() > kLargestSpread)
+    co_return copies;
   const std::string ttl_ms = std::to_string(life / milliseconds(1) + 100);
   for (const backend::NodePtr& node : next) {
-    batch.call(node->shared_link(wanted.db, resp::Protocol::kResp2), {"RESTORE", copies.name, ttl_ms, batch[0].text()});
+    batch.call(node->shared_link(wanted.db, resp::Protocol::kResp2),
+               {"RESTORE", copies.name, ttl_ms, batch[0].text()});
   }
   co_await batch.wait();
   for (std::size_t i = 0; i < next.size(); ++i) {

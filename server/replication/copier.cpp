@@ -21,8 +21,8 @@ for i = 2, #ARGV do
   if kind == 'none' then
     kind = 'gone'
   elseif kind == 'string' then
-    value = redis.call('GET', key)
-    if limit > 0 and #value > limit then kind, value = 'large', '' end
+    if limit > 0 and redis.call('STRLEN', key) > limit then kind = 'large' end
+    if kind == 'string' then value = redis.call('GET', key) end
   elseif limit > 0 and redis.call('MEMORY', 'USAGE', key) > limit then
     kind = 'large'
   else

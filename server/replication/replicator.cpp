@@ -6,23 +6,32 @@ namespace ringside::replication {
 namespace {
 
 constexpr std::size_t kLargestBatch = 256;
+constexpr std::size_t kMostFailures = 65536;
+
+std::size_t hash_of(std::uint32_t db, std::string_view key) {
+  return std::hash<std::string_view>()(key) + db;
+}
 
 }  // namespace
+
+std::size_t awaited_copies(const Topology& topology, std::size_t owners) {
+  // Counted in ring order, so that the owner which would take over has every acknowledged write.
+  // During a move, the owners that are to take over come last.
+  if (topology.previous || topology.config->acks == config::Acks::kAll) return owners - 1;
+  return topology.config->acks == config::Acks::kMajority ? owners / 2 : 0;
+}
 
 Replicator::Replicator(routing::Router& router)
     : router_(router),
       copier_(router),
       start_job_(router.scheduler(), [this] { start_batches(); }) {}
 
-Replicator::Count Replicator::copy(std::uint32_t db, std::string_view key, CopyWaiter& waiter) {
+Replicator::Count Replicator::copy(std::uint32_t db, std::string_view key, CopyWaiter& waiter,
+                                   bool await_all) {
   const Topology& topology = router_.topology();
   const std::vector<NodeIndex> owners = topology.owners(db, key).all;
-  // Counted in ring order, so that the owner which would take over has every acknowledged write.
-  // During a move, the owners that are to take over come last.
-  const config::Acks acks = topology.previous ? config::Acks::kAll : topology.config->acks;
-  const std::size_t awaited = acks == config::Acks::kAll        ? owners.size() - 1
-                              : acks == config::Acks::kMajority ? owners.size() / 2
-                                                                : 0;
+  const std::size_t awaited =
+      await_all ? owners.size() - 1 : awaited_copies(topology, owners.size());
   for (std::size_t place = 1; place < owners.size(); ++place) {
     lanes_[{db, owners[0], owners[place]}].waiting[std::string(key)].emplace_back(&waiter,
                                                                                   place <= awaited);
@@ -32,6 +41,11 @@ Replicator::Count Replicator::copy(std::uint32_t db, std::string_view key, CopyW
 }
 
 bool Replicator::is_behind(std::uint32_t db, std::string_view key) const {
+  const std::size_t hash = hash_of(db, key);
+  const auto failed = failed_.lower_bound({hash, 0});
+  if (router_.scheduler().now() < all_behind_until_ ||
+      (failed != failed_.end() && failed->first == hash))
+    return true;
   const NodeIndex source = router_.owner(db, key);
   return std::any_of(lanes_.lower_bound({db, source, 0}), lanes_.lower_bound({db, source + 1, 0}),
                      [&](const auto& entry) {
@@ -61,6 +75,12 @@ Task<Done> Replicator::send(Lane& lane, std::uint32_t db, NodeIndex target) {
     const Copier::Outcome outcome = co_await copier_.copy(db, std::move(keys), false, target);
     for (const std::string& error : outcome.errors) {
       const auto done = lane.sent.extract(lane.sent.begin());
+      const std::pair copy{hash_of(db, done.key()), target};
+      error.empty() ? void(failed_.erase(copy)) : void(failed_.insert(copy));
+      if (failed_.size() > kMostFailures) {
+        failed_.clear();
+        all_behind_until_ = router_.scheduler().now() + 10 * router_.config().compare_every;
+      }
       for (const auto& [waiter, awaited] : done.mapped()) waiter->on_copied(awaited, error);
     }
   }

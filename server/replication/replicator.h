@@ -5,6 +5,7 @@
 #include <list>
 #include <map>
 #include <memory>
+#include <set>
 #include <string>
 
 #include "replication/copier.h"
@@ -21,6 +22,9 @@ class CopyWaiter {
   ~CopyWaiter() = default;
 };
 
+// How many of a key's owners after the first must have a write before it is acknowledged.
+std::size_t awaited_copies(const Topology& topology, std::size_t owners);
+
 class Replicator {
  public:
   explicit Replicator(routing::Router& router);
@@ -30,7 +34,7 @@ class Replicator {
     std::size_t copies;
     std::size_t awaited;
   };
-  Count copy(std::uint32_t db, std::string_view key, CopyWaiter& waiter);
+  Count copy(std::uint32_t db, std::string_view key, CopyWaiter& waiter, bool await_all);
 
   // Whether the key's copies may be behind a write through this worker.
   [[nodiscard]] bool is_behind(std::uint32_t db, std::string_view key) const;
@@ -51,6 +55,11 @@ class Replicator {
   std::map<std::tuple<std::uint32_t, NodeIndex, NodeIndex>, Lane>
       lanes_;  // by database, source and target
   Job start_job_;
+
+  // Copies that failed and have not been made since, by the key's hash and the target. If there are
+  // too many to list, every key counts as behind for a while.
+  std::set<std::pair<std::size_t, NodeIndex>> failed_;
+  TimePoint all_behind_until_;
 };
 
 }  // namespace ringside::replication

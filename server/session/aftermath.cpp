@@ -6,6 +6,13 @@
 
 namespace ringside::session {
 
+namespace {
+
+// Past this, writes wait for all their copies, which holds their clients back.
+constexpr std::size_t kLongestBacklog = 8192;
+
+}  // namespace
+
 Aftermath::Aftermath(Session& session) : worker_(session.worker), session_(&session) {}
 
 std::unique_ptr<Aftermath> Aftermath::of(Session& session, const commands::Command& command,
@@ -17,6 +24,8 @@ std::unique_ptr<Aftermath> Aftermath::of(Session& session, const commands::Comma
       [&](std::uint32_t db, const commands::Command& each, resp::Args words) {
         if (!each.may_write()) return;
         if (!aftermath) aftermath = std::make_unique<Aftermath>(session);
+        aftermath->takes_ = aftermath->takes_ || each.name.find("pop") != std::string_view::npos ||
+                            each.name == "getdel";
         const commands::Positions keys = commands::find_keys(each, words);
         aftermath->every_key_ = aftermath->every_key_ || keys.empty();
         // The other keys of a STORE are only read.
@@ -33,6 +42,27 @@ std::unique_ptr<Aftermath> Aftermath::of(Session& session, const commands::Comma
   return aftermath;
 }
 
+std::string Aftermath::obstacle() const {
+  const routing::Router& router = worker_.router;
+  const auto is_away = [](const backend::NodePtr& node) {
+    return node->down() || node->backing_off();
+  };
+  if (!copied_ || std::ranges::none_of(router.serving(), is_away)) return {};
+  for (const auto& [db, key] : keys_) {
+    const std::vector<NodeIndex> owners = router.topology().owners(db, key).all;
+    for (const NodeIndex owner : std::span(owners).subspan(
+             1, replication::awaited_copies(router.topology(), owners.size()))) {
+      if (!is_away(router.node(owner))) continue;
+      return worker_.count(
+          stats::Error::kUnavailable,
+          resp::error(fmt::format(
+              "ERR ringside: node \"{}\" is unavailable: it must take a copy of this write",
+              router.node(owner)->name())));
+    }
+  }
+  return {};
+}
+
 backend::ReplySink& Aftermath::begin(std::unique_ptr<Aftermath> aftermath) {
   Aftermath& self = *aftermath;
   self.entry_ = self.worker_.aftermaths.insert(self.worker_.aftermaths.end(), std::move(aftermath));
@@ -47,7 +77,8 @@ void Aftermath::on_reply(std::uint32_t tag, std::string_view reply) {
   // Even a command that failed may have written something.
   for (const auto& [db, key] : keys_) {
     if (!copied_ || db >= worker_.router.known_databases) continue;
-    const replication::Replicator::Count count = worker_.replicator.copy(db, key, *this);
+    const replication::Replicator::Count count =
+        worker_.replicator.copy(db, key, *this, worker_.aftermaths.size() > kLongestBacklog);
     copies_ += count.copies;
     awaited_ += count.awaited;
   }
@@ -56,9 +87,10 @@ void Aftermath::on_reply(std::uint32_t tag, std::string_view reply) {
 
 void Aftermath::on_copied(bool awaited, const std::string& error) {
   const std::string_view cause = resp::Value(error).text();
-  if (!error.empty() && !awaited)
-    log::warn("a write was not copied to one of its owners: {}", cause);
-  if (!error.empty() && awaited && !reply_.empty() && !resp::Value(reply_).is_error()) {
+  // Better that an element is handed out again after a failover than that it is lost now.
+  const bool fails = awaited && !takes_;
+  if (!error.empty() && !fails) log::warn("a write was not copied to one of its owners: {}", cause);
+  if (!error.empty() && fails && !reply_.empty() && !resp::Value(reply_).is_error()) {
     reply_ = worker_.count(
         stats::Error::kCopy,
         resp::error(fmt::format("ERR ringside: the write ran, but was not copied: {}", cause)));
@@ -77,7 +109,7 @@ void Aftermath::advance() {
       for (const auto& [db, key] : keys_) versions.bump(hotkeys::hash_of(db, key));
     }
     --session->writes_in_flight;
-    session->on_reply(tag_, reply_);
+    session->on_reply(tag_, std::exchange(reply_, {}));
   }
   if (copies_ > 0) return;
   if (copied_) worker_.changeover.leave();

@@ -25,6 +25,9 @@ class Aftermath final : public backend::ReplySink, private replication::CopyWait
   // the sink for the write's reply, which it passes on to the session under the same tag.
   static backend::ReplySink& begin(std::unique_ptr<Aftermath> aftermath);
 
+  // An error if the write is sure to fail for want of a copy, and so should not be sent.
+  [[nodiscard]] std::string obstacle() const;
+
   explicit Aftermath(Session& session);
   void on_reply(std::uint32_t tag, std::string_view reply) override;
 
@@ -37,6 +40,7 @@ class Aftermath final : public backend::ReplySink, private replication::CopyWait
   std::vector<std::pair<std::uint32_t, std::string>> keys_;
   bool every_key_ = false;
   bool copied_ = false;
+  bool takes_ = false;  // its reply carries what it removed
   std::uint32_t tag_ = 0;
   std::string reply_;
   std::size_t copies_ = 0;   // still under way

@@ -116,6 +116,11 @@ void route_plainly(Session& session, const Command& command, const resp::Request
     }
     if (copied ? !stops : worker.caches())
       session.aftermath = Aftermath::of(session, command, request.args);
+    if (std::string error = session.aftermath ? session.aftermath->obstacle() : "";
+        !error.empty()) {
+      session.aftermath.reset();
+      return session.reply(spoil_multi(session, command, std::move(error)));
+    }
   }
   stops ? session.run_alone(handle_at_gate, command, request)
         : route_plainly(session, command, request);

@@ -49,6 +49,19 @@ std::string add_lists(std::string_view one, std::string_view other) {
   return sum;
 }
 
+// The nodes count each copy of a key.
+std::string per_copy(std::string_view counts, std::size_t copies) {
+  std::string out;
+  while (!counts.empty()) {
+    std::string_view value = take_until(counts, ",");
+    const std::string_view name = take_until(value, "=");
+    const auto divisor = static_cast<std::int64_t>(name == "avg_ttl" ? 1 : copies);
+    out += fmt::format("{}{}={}", out.empty() ? "" : ",", name,
+                       (parse_integer(value).value_or(0) + divisor - 1) / divisor);
+  }
+  return out;
+}
+
 void merge_report(std::string_view report, bool first, Sections& sections) {
   std::string_view section;
   while (!report.empty()) {
@@ -108,6 +121,9 @@ Fields ringside_section(const Session& session) {
 
 std::string format_report(const Session& session, Sections& sections) {
   const std::map<std::string_view, std::string> own = own_fields(session);
+  const routing::Router& router = session.worker.router;
+  const std::size_t copies =
+      std::min<std::size_t>(router.topology().current.copies, router.serving().size());
   std::string report;
   for (auto& [title, fields] : sections) {
     report += fmt::format("{}# {}\r\n", report.empty() ? "" : "\r\n", title);
@@ -119,6 +135,7 @@ std::string format_report(const Session& session, Sections& sections) {
     for (auto& [name, value] : fields) {
       if (const auto found = own.find(name); found != own.end()) value = found->second;
       if (name.ends_with("_human")) value = human_size(static_cast<double>(previous));
+      if (title == "Keyspace") value = per_copy(value, copies);
       previous = parse_integer(value).value_or(0);
       // A node's replicas are its own business.
       if (title == "Replication" && value.starts_with("ip=")) continue;

@@ -44,7 +44,7 @@ class SecondChance final : public Errand {
   }
 
  private:
-  enum Part : std::uint32_t { kBelieved, kBelievedUnlessNull, kUnproven, kProof };
+  enum Part : std::uint32_t { kBelieved, kBelievedUnlessNull, kFirstProof, kUnproven, kProof };
 
   void send() {
     const Attempt& attempt = attempts_[next_++];
@@ -53,6 +53,8 @@ class SecondChance final : public Errand {
     if (!attempt.is_copy || !error_.empty())
       return link.send(attempt.request, this, kBelieved, lookup_);
     if (shows_presence_) return link.send(attempt.request, this, kBelievedUnlessNull, lookup_);
+    // Another proxy may make or drop the copy between any two commands.
+    link.send(resp::command({"EXISTS", attempt.copy}), this, kFirstProof);
     link.send(attempt.request, this, kUnproven, lookup_);
     link.send(resp::command({"EXISTS", attempt.copy}), this, kProof);
   }
@@ -60,7 +62,8 @@ class SecondChance final : public Errand {
   void on_reply(std::uint32_t part, std::string_view reply) override {
     const resp::Value value(reply);
     if (part == kUnproven) return void(from_copy_ = reply);
-    if (part == kProof && value.integer() == 1) return end(from_copy_);
+    if (part == kFirstProof) return void(was_there_ = value.integer() == 1);
+    if (part == kProof && was_there_ && value.integer() == 1) return end(from_copy_);
     if (part == kBelievedUnlessNull && !value.is_null() && !value.is_error()) return end(reply);
     if (part == kBelieved && !backend::is_link_error(reply)) return end(reply);
     if (part == kBelieved) error_ = reply;
@@ -89,6 +92,7 @@ class SecondChance final : public Errand {
   bool detour_;
   std::uint32_t writes_;
   std::uint64_t link_epoch_;
+  bool was_there_ = false;
   std::string from_copy_;
   std::string error_;
   Job next_job_;
@@ -208,6 +212,8 @@ bool route_to_owner(Session& session, const Command& command, const resp::Reques
                                owners.all.begin() + static_cast<std::ptrdiff_t>(owners.whole));
 
   const bool all_current = config.acks == config::Acks::kAll;
+  // A script may write a tagged key without declaring it, and that is not copied.
+  hot = hot && !topology.is_grouped(session.caller.db, key);
   std::size_t first = 0;
   if (may_detour && !topology.previous && !worker.replicator.is_behind(session.caller.db, key)) {
     if (config.read_from == config::ReadFrom::kSpread ||

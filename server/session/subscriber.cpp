@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/log.h"
+#include "base/text.h"
 #include "session/access.h"
 #include "session/handlers.h"
 #include "topology/reserved_names.h"
@@ -46,6 +47,14 @@ void Subscriber::Leg::on_push(std::string_view push) {
   if (is_reserved(message[at].text())) return;
   const auto key = notified_key(message[at].text(), message[at + 1].text());
   if (key && (is_reserved(*key) || !may_touch(subscriber.session_.user, *key))) return;
+  // Copying a key makes events of its own on the other owners.
+  const routing::Router& router = subscriber.session_.worker.router;
+  if (key && router.topology().copied()) {
+    const std::string_view db = message[at].text().substr(message[at].text().find('@') + 1);
+    const auto number =
+        static_cast<std::uint32_t>(parse_integer(db.substr(0, db.find('_'))).value_or(0));
+    if (router.node(router.owner(number, *key)) != node) return;
+  }
   subscriber.deliver(push);
 }
 

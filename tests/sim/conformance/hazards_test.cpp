@@ -212,7 +212,7 @@ TEST(ModelHazards, AScanUnderChangeMayRepeatAKeyButNeverMissesOneThatStays) {
 
 TEST(ModelHazards, WhatTheModelLacksFailsTheTest) {
   EXPECT_NONFATAL_FAILURE(Alone().ask({"EVAL", "return 7", "0"}), "a stand-in for: return 7");
-  EXPECT_NONFATAL_FAILURE(Alone().ask({"HSET", "k", "field", "v"}), "lacks hset");
+  EXPECT_NONFATAL_FAILURE(Alone().ask({"GEOADD", "k", "1", "2", "m"}), "lacks geoadd");
 }
 
 }  // namespace

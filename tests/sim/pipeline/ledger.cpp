@@ -53,7 +53,7 @@ void Ledger::ran(const std::string& node, resp::Args args, std::string_view repl
   } else if (gets(name)) {
     std::size_t key = 1;
     for (const resp::Value value : values_of(name, reply)) {
-      ++unclaimed_[fact("GET", args[key++], value.bytes())];
+      ++unclaimed_[*reads_.insert(fact("GET", args[key++], value.bytes())).first];
     }
   }
 }
@@ -109,7 +109,10 @@ bool Ledger::explains(std::size_t number, std::string_view reply) {
   const std::vector<resp::Value> values = values_of(name, reply);
   if (values.size() != args.size() - 1) return false;
   for (std::size_t i = 0; i < values.size(); ++i) {
-    if (!take_one(unclaimed_, fact("GET", args[i + 1], values[i].bytes()))) return false;
+    const std::string read = fact("GET", args[i + 1], values[i].bytes());
+    if (take_one(unclaimed_, read)) continue;
+    // A node's one reply may answer as many further reads as the proxy says it has merged.
+    if (!reads_.contains(read) || ++repeated_reads_ > merged_reads_) return false;
   }
   return true;
 }

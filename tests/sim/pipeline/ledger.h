@@ -7,6 +7,8 @@
 #include <map>
 #include <string>
 #include <unordered_map>
+#include <unordered_set>
+#include <utility>
 #include <vector>
 
 #include "resp/request.h"
@@ -17,6 +19,11 @@ using Words = std::vector<std::string>;
 
 class Ledger {
  public:
+  // The proxy's count of merged reads, which starts again in each of its lives.
+  void note_merges(std::uint32_t life, std::uint64_t count) {
+    merged_reads_ += count - std::exchange(merges_by_life_[life], count);
+  }
+
   struct Origin {
     std::uint32_t worker;  // a restarted proxy's workers are new ones
     std::uint32_t connection;
@@ -52,6 +59,10 @@ class Ledger {
   // What has been asked and not yet run, and what has been given and not yet received, by key.
   std::unordered_map<std::string, int> unrun_;
   std::unordered_map<std::string, int> unclaimed_;
+  std::unordered_set<std::string> reads_;
+  std::uint64_t repeated_reads_ = 0;
+  std::uint64_t merged_reads_ = 0;
+  std::unordered_map<std::uint32_t, std::uint64_t> merges_by_life_;
   std::map<std::pair<std::string, std::uint32_t>, std::size_t> latest_of_connection_;
   std::map<std::pair<std::string, std::uint32_t>, std::size_t> latest_of_worker_;
 };

@@ -35,6 +35,12 @@ class Simulation {
     for (redis::Node& node : pool.nodes) {
       node.observer = [this, &node](const redis::Client&, resp::Args args, std::string_view reply) {
         ledger_.ran(node.host(), args, reply);
+        // Reads are merged before they are sent, so this sees every merge that gets a reply.
+        if (!pool.proxy.running()) return;
+        std::uint64_t merged = 0;
+        for (const auto& worker : pool.proxy.process().stats)
+          merged += worker->merged_reads.value();
+        ledger_.note_merges(pool.proxy.crashes(), merged);
       };
     }
   }

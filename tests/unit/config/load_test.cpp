@@ -104,6 +104,7 @@ health: {interval: 2s, failures: 5, on_failure: wait}
 limits: {clients: 1, ring_points: 20, watching_clients: 2, blocked_clients: 3,
          subscribed_clients: 4, tracking_clients: 5}
 rebalance: {keys_per_second: 9, strays: delete}
+zone: east
 replication: {acks: 1, read_from: nearest}
 hot_keys: {max_memory: 1MiB, ttl: 3s}
 coordination: none

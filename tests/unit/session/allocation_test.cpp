@@ -106,7 +106,8 @@ TEST(AllocationTest, SteadyPipelinesOfGetAndSetAllocateNothing) {
     }
     return allocations - before;
   };
-  EXPECT_GT(allocations_in(10), 0);
+  // Long enough for each of these keys to have been found hot.
+  EXPECT_GT(allocations_in(1000), 0);
   EXPECT_EQ(allocations_in(500), 0);
   EXPECT_EQ(nodes.links(), 3);
 }
