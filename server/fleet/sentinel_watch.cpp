@@ -75,8 +75,7 @@ Task<Done> SentinelWatch::ask(Master& master) {
                {"SENTINEL", "MASTER", master.settings.master});
   }
   co_await batch.wait();
-  // One that is cut off with an old master would name that, so the first word must be most of
-  // theirs.
+  // One that is cut off with an old master would name that, so the first word needs half of them.
   const std::vector<resp::Value> replies = batch.replies();
   const auto answers =
       static_cast<std::size_t>(std::ranges::count_if(replies, &resp::Value::is_aggregate));

@@ -15,7 +15,8 @@ std::string fact(std::string_view verb, std::string_view key, std::string_view d
 }
 
 bool take_one(std::unordered_map<std::string, int>& facts, const std::string& name) {
-  return facts[name]-- > 0;
+  int& left = facts[name];
+  return left > 0 && left-- > 0;
 }
 
 bool sets(std::string_view name) { return name == "SET" || name == "MSET"; }
