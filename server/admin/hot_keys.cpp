@@ -23,8 +23,8 @@ std::string render(const Totals& totals, Describe describe) {
   std::string list;
   for (const auto* entry : order) {
     const auto& [db, key] = entry->first;
-    list += fmt::format(R"({}{{"key":{},"db":{},{}}})", list.empty() ? "" : ",", json_string(key), db,
-                        describe(db, key, entry->second));
+    list += fmt::format(R"({}{{"key":{},"db":{},{}}})", list.empty() ? "" : ",", json_string(key),
+                        db, describe(db, key, entry->second));
   }
   return list;
 }
@@ -47,8 +47,11 @@ std::string render_hot_keys(const Subject& subject) {
     const std::string& node = topology->nodes[topology->owners(db, key).all[0]].name;
     return fmt::format(R"("node":{},"per_second":{:.0f})", json_string(node), amount);
   };
-  const auto size = [](std::uint32_t, const std::string&, double amount) { return fmt::format(R"("bytes":{:.0f})", amount); };
-  return fmt::format("{{\"hot\":[{}],\"largest\":[{}]}}\n", render(hot, rate), render(largest, size));
+  const auto size = [](std::uint32_t, const std::string&, double amount) {
+    return fmt::format(R"("bytes":{:.0f})", amount);
+  };
+  return fmt::format("{{\"hot\":[{}],\"largest\":[{}]}}\n", render(hot, rate),
+                     render(largest, size));
 }
 
 }  // namespace ringside::admin

@@ -1,5 +1,5 @@
-// Tells every worker at once that a key has been written through this proxy. Keys share counters, so
-// a write may also void what is known of another key.
+// Tells every worker at once that a key has been written through this proxy. Keys share counters,
+// so a write may also void what is known of another key.
 #pragma once
 
 #include <array>
@@ -10,7 +10,9 @@ namespace ringside::hotkeys {
 
 class KeyVersions {
  public:
-  [[nodiscard]] std::uint64_t of(std::uint64_t hash) const { return all_ + by_key_[hash % by_key_.size()]; }
+  [[nodiscard]] std::uint64_t of(std::uint64_t hash) const {
+    return all_ + by_key_[hash % by_key_.size()];
+  }
   void bump(std::uint64_t hash) { ++by_key_[hash % by_key_.size()]; }
   void bump_all() { ++all_; }
 

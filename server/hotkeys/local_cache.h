@@ -1,6 +1,6 @@
 // What one worker keeps of hot keys, to spare their nodes: replies, or with `spread` the name of
-// copies on the next nodes. An entry is void once its key is written through this proxy, once the node
-// says through CLIENT TRACKING that it has changed, and after `ttl` or the key's own expiry.
+// copies on the next nodes. An entry is void once its key is written through this proxy, once the
+// node says through CLIENT TRACKING that it has changed, and after `ttl` or the key's own expiry.
 //
 // Entries are fetched in the background, never on a client's behalf, so no read is reordered.
 #pragma once
@@ -27,7 +27,8 @@ class LocalCache final : private backend::LinkObserver {
   LocalCache(routing::Router& router, const KeyVersions& versions, std::size_t workers);
 
   // Empty if there is none; it is then fetched for next time. It is valid until the next call.
-  std::string_view reply_to(const routing::Caller& caller, std::string_view key, std::string_view request);
+  std::string_view reply_to(const routing::Caller& caller, std::string_view key,
+                            std::string_view request);
 
   struct Copies {
     std::string name;
@@ -63,7 +64,8 @@ class LocalCache final : private backend::LinkObserver {
   void on_push(std::string_view push) override;
   void on_lost() override { clear(); }
 
-  const Item* look_up(std::uint32_t db, resp::Protocol protocol, std::string_view key, std::string_view request);
+  const Item* look_up(std::uint32_t db, resp::Protocol protocol, std::string_view key,
+                      std::string_view request);
   Task<Done> fetch(Wanted wanted);
   Task<Copies> make_copies(const Wanted& wanted, backend::NodePtr owner, Duration life);
   backend::Link& tracking_link(const backend::NodePtr& node);

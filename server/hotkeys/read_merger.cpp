@@ -5,7 +5,8 @@ namespace ringside::hotkeys {
 bool ReadMerger::send(backend::Link& link, std::string_view request, bool lookup,
                       backend::ReplySink& sink, std::uint32_t tag) {
   for (Shared* twin : open_) {
-    if (twin->link != &link || twin->releases != link.releases() || twin->request != request) continue;
+    if (twin->link != &link || twin->releases != link.releases() || twin->request != request)
+      continue;
     twin->riders.emplace_back(&sink, tag);
     return true;
   }

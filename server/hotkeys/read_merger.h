@@ -1,5 +1,5 @@
-// Lets identical reads of a hot key share one request. A read joins another only while that is still
-// unsent and the worker has dispatched no write since, so the answer is never stale.
+// Lets identical reads of a hot key share one request. A read joins another only while that is
+// still unsent and the worker has dispatched no write since, so the answer is never stale.
 #pragma once
 
 #include <list>

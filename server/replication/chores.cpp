@@ -11,8 +11,8 @@ namespace {
 using migration::Chore;
 using Keys = std::vector<std::string_view>;
 
-Task<Chore::Result> copy_keys(std::shared_ptr<Copier> copier, stats::Counter& counter, std::uint32_t db,
-                              Keys keys, bool compare) {
+Task<Chore::Result> copy_keys(std::shared_ptr<Copier> copier, stats::Counter& counter,
+                              std::uint32_t db, Keys keys, bool compare) {
   std::ranges::sort(keys);
   keys.erase(std::unique(keys.begin(), keys.end()), keys.end());
   Chore::Result result;
@@ -37,7 +37,8 @@ Task<Chore::Result> unlink_keys(backend::NodePtr node, std::uint32_t db, Keys ke
 }
 
 Chore copying(bool compare) {
-  return {[compare, copier = std::shared_ptr<Copier>()](routing::Router& router, NodeIndex node, std::uint32_t db, Keys keys) mutable {
+  return {[compare, copier = std::shared_ptr<Copier>()](routing::Router& router, NodeIndex node,
+                                                        std::uint32_t db, Keys keys) mutable {
     if (!copier) copier = std::make_shared<Copier>(router);
     std::erase_if(keys, [&](std::string_view key) {
       const Owners owners = router.topology().owners(db, key);
@@ -45,7 +46,8 @@ Chore copying(bool compare) {
       return owners.all[0] != node || (owners.whole == owners.all.size() && !owners.hands_over);
     });
     stats::WorkerStats& stats = router.stats();
-    return copy_keys(copier, compare ? stats.copies_mended : stats.keys_moved, db, std::move(keys), compare);
+    return copy_keys(copier, compare ? stats.copies_mended : stats.keys_moved, db, std::move(keys),
+                     compare);
   }};
 }
 
@@ -70,14 +72,17 @@ Chore drop_leftovers() {
 }
 
 double under_replicated_share(const Topology& topology) {
-  const std::size_t wanted = std::min<std::size_t>(topology.current.copies, topology.current.node_of.size());
+  const std::size_t wanted =
+      std::min<std::size_t>(topology.current.copies, topology.current.node_of.size());
   if (wanted <= 1) return 0;
   constexpr int kSamples = 2048;
   int lacking = 0;
   for (int sample = 0; sample < kSamples; ++sample) {
     // No database has this number, so no pin takes these keys.
-    const Owners owners = topology.owners(UINT32_MAX, std::string(1, '\0') + std::to_string(sample));
-    const auto live = std::count_if(owners.all.begin(), owners.all.begin() + static_cast<std::ptrdiff_t>(owners.whole),
+    const Owners owners =
+        topology.owners(UINT32_MAX, std::string(1, '\0') + std::to_string(sample));
+    const auto live = std::count_if(owners.all.begin(),
+                                    owners.all.begin() + static_cast<std::ptrdiff_t>(owners.whole),
                                     [&](NodeIndex node) { return !topology.status[node].down; });
     if (static_cast<std::size_t>(live) < wanted) ++lacking;
   }
