@@ -156,6 +156,7 @@ Task<Done> Copier::copy_group(Group& group, std::uint32_t db,
 
   // A full node takes no copy, but must still drop the old one, which would be stale.
   std::map<NodeIndex, std::string> full;
+  const bool moving = router_.topology().previous.has_value();
 
   for (int attempt = 0; attempt < kMostAttempts && !group.shares.empty(); ++attempt) {
     std::map<NodeIndex, std::string> eras;
@@ -176,14 +177,20 @@ Task<Done> Copier::copy_group(Group& group, std::uint32_t db,
     backend::Batch writing(scheduler);
     for (const auto& [target, share] : group.shares) {
       std::string entries;
+      std::size_t count = 0;
       for (const std::size_t key : share) {
         const resp::Value* const entry = &state[1 + 3 * key];
         const bool large =
             entry[0].text() == "large" || entry[2].text().size() > transfer::kLargestPayload;
         if (large && attempt == 0 && !compare) router_.stats().oversized_values.add();
         const bool dropped = large || full.contains(target);
-        if (full.contains(target) && !large && entry[0].text() != "gone")
+        if (full.contains(target) && !large && entry[0].text() != "gone") {
           outcome.errors[group.keys[key]] = full[target];
+          // The sweep may have passed, and then this copy may be all that the switch leaves. It is
+          // not stale: in a move every copy is awaited, so this write is not acknowledged.
+          if (moving) continue;
+        }
+        ++count;
         const std::int64_t pttl = entry[1].integer();
         resp::put_bulk(entries, keys[group.keys[key]]);
         resp::put_bulk(entries, dropped ? "gone" : entry[0].text());
@@ -197,7 +204,7 @@ Task<Done> Copier::copy_group(Group& group, std::uint32_t db,
                    eval({script, "1", kCopiesKey, eras[target], router_.unique_token(),
                          std::to_string(2000 << attempt), source_id, state[0].text(),
                          compare ? "compare" : ""},
-                        4 * share.size(), entries));
+                        4 * count, entries));
     }
     co_await writing.wait();
 
