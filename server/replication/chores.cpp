@@ -36,6 +36,15 @@ Task<Chore::Result> unlink_keys(backend::NodePtr node, std::uint32_t db, Keys ke
   co_return result;
 }
 
+// A copy that was not awaited may be behind, or outlive its key, and a change of the key's owners
+// can move it up to where it is trusted. So it is renewed, wherever the sweep finds it.
+bool may_promote_laggard(const Topology& topology, std::uint32_t db, std::string_view key) {
+  const std::optional<Layout>& previous = topology.previous;
+  return topology.config->acks != config::Acks::kAll && previous &&
+         previous->owners(db, key, previous->copies) !=
+             topology.current.owners(db, key, topology.current.copies);
+}
+
 Chore copying(bool compare) {
   return {[compare, copier = std::shared_ptr<Copier>()](routing::Router& router, NodeIndex node,
                                                         std::uint32_t db, Keys keys) mutable {
@@ -43,6 +52,8 @@ Chore copying(bool compare) {
     std::erase_if(keys, [&](std::string_view key) {
       const Owners owners = router.topology().owners(db, key);
       if (compare) return std::ranges::count(owners.all, node) == 0;
+      if (may_promote_laggard(router.topology(), db, key))
+        return std::ranges::count(owners.all, node) == 0;
       return owners.all[0] != node || (owners.whole == owners.all.size() && !owners.hands_over);
     });
     stats::WorkerStats& stats = router.stats();
