@@ -4,6 +4,7 @@
 #include "conformance/dialogue.h"
 #include "failover/hints.h"
 #include "fleet/stamp.h"
+#include "replication/copier.h"
 #include "transfer/key_mover.h"
 
 namespace ringside::sim {
@@ -90,6 +91,67 @@ TEST(ProductScripts, AFullNodeSwapsItsStampAndTripsTheWatch) {
     ! roomy
     a: MULTI
     a: EXEC | gives null)");
+}
+
+TEST(ProductScripts, AReadingOfKeysGivesTheirStateAndAHigherVersionEvenOnAFullNode) {
+  same(replication::kReadScript, R"(
+    a: SET text value
+    a: RPUSH list a-long-enough-element
+    a: EVAL LUA 1 version 0 text nothing | digitless
+    a: SET version 8000000000000000
+    ! full
+    a: EVAL LUA 1 version 5 text nothing | gives "*7\r\n$16\r\n8000000000000001\r\n$6\r\nstring"
+    a: EVAL LUA 1 version 4 text list | gives "*7\r\n$16\r\n8000000000000002\r\n$5\r\nlarge"
+    a: GET version
+    a: PEXPIRE text 900000
+    a: EVAL LUA 1 version 0 text | digitless)");
+}
+
+TEST(ProductScripts, ACopyIsTakenOnlyInItsEraAndNeverOverANewerOneFromItsSource) {
+  same(std::string("#!lua").append(replication::kWriteScript), R"(
+    a: EVAL LUA 1 seen "" era 100000 a: 5 "" k string 0 early | gives "$3\r\nera"
+    a: EXISTS k | gives :0
+    a: EVAL LUA 1 seen era x 100000 a: 5 "" k string 0 five brief string 100000 v | gives :2
+    a: EVAL LUA 1 seen era x 100000 a: 5 "" k string 0 again | gives :0
+    a: EVAL LUA 1 seen era x 100000 a: 4 "" k gone 0 "" | gives :0
+    a: MGET k brief
+    a: PTTL brief | seconds
+    a: PTTL seen | seconds
+    a: EVAL LUA 1 seen era x 100000 b: 1 "" k gone 0 "" | gives :1
+    a: EXISTS k | gives :0
+    a: RPUSH source x y
+    a: DUMP source | as list
+    a: EVAL LUA 1 seen era x 100000 b: 2 "" bad dump 0 nonsense brief dump 0 $list | starts -ERR
+    a: LLEN brief | gives :2
+    a: HMGET seen era :k :brief :bad
+    a: HLEN seen
+    ! full
+    a: EVAL LUA 1 seen era x 100000 b: 3 "" brief gone 0 "" | starts -OOM)");
+}
+
+TEST(ProductScripts, AComparisonChangesOnlyCopiesThatDiffer) {
+  same(std::string("#!lua").append(replication::kWriteScript), R"(
+    a: HSET seen era era
+    a: SET k v
+    a: SADD set x y
+    a: DUMP set | as set
+    a: EVAL LUA 1 seen era x 9000 a: 1 compare k string 0 v set dump 0 $set no gone 0 "" | gives :0
+    a: EVAL LUA 1 seen era x 9000 a: 2 compare k string 100000 v | gives :1
+    a: EVAL LUA 1 seen era x 9000 a: 3 compare k string 101000 v | gives :0
+    a: EVAL LUA 1 seen era x 9000 a: 4 compare k string 200000 v | gives :1
+    a: SADD set z
+    a: EVAL LUA 1 seen era x 9000 a: 5 compare k dump 0 $set set dump 0 $set | gives :2
+    a: SMEMBERS set | sorted
+    a: TYPE k | gives +set)");
+}
+
+TEST(ProductScripts, AFullNodeCanStillDropACopy) {
+  same(std::string("#!lua flags=allow-oom").append(replication::kWriteScript), R"(
+    a: SET k old
+    ! full
+    a: EVAL LUA 1 seen "" era 100000 a: 1 "" k gone 0 "" | gives "$3\r\nera"
+    a: EVAL LUA 1 seen era x 100000 a: 2 "" k gone 0 "" | gives :1
+    a: EXISTS k | gives :0)");
 }
 
 TEST(ProductScripts, TheStampOutlastsAFlushAndIsReadOnAFullNode) {

@@ -57,6 +57,15 @@ std::string client_setname(const Call& call) {
   return ok();
 }
 
+std::string client_tracking(const Call& call) {
+  if (call.args.size() > 3 || !is_word(call.args[2], "on") ||
+      call.client.protocol != Protocol::kResp3) {
+    not_modelled("any CLIENT TRACKING but a plain ON, in RESP3");
+  }
+  call.client.tracking = true;
+  return ok();
+}
+
 std::string client_list(const Call& call) {
   const bool by_id = call.args.size() == 4 && is_word(call.args[2], "id");
   if (call.args.size() > 2 && !by_id) not_modelled("CLIENT LIST with any filter but one ID");
@@ -126,7 +135,8 @@ std::string info(const Call& call) {
 
 std::string tell_time(const Call& call) {
   const Millis now = call.server.now;
-  return resp::command({std::to_string(now / 1000), std::to_string(now % 1000 * 1000)});
+  return resp::command(
+      {std::to_string(now / 1000), std::to_string(now % 1000 * 1000 + call.server.microseconds)});
 }
 
 std::string multi(const Call& call) {
@@ -196,6 +206,7 @@ constexpr Command kCommands[] = {
     {"client|kill", -3, kNotInScripts, client_kill},
     {"client|list", -2, kNotInScripts, client_list},
     {"client|setname", 3, kNotInScripts, client_setname},
+    {"client|tracking", -3, kNotInScripts, client_tracking},
     {"discard", 1, kTransacts, discard},
     {"echo", 2, 0, echo},
     {"exec", 1, kTransacts, exec},

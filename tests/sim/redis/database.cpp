@@ -40,6 +40,7 @@ bool Database::collect_expired(Millis now) {
 }
 
 void Database::touch(std::string_view key) {
+  if (on_touch) on_touch(key);
   for (Watch& watch : watches_) {
     if (watch.key != key) continue;
     if (!watch.was_expired) {

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <deque>
+#include <functional>
 #include <map>
 #include <set>
 #include <string>
@@ -44,6 +45,7 @@ class Database {
   bool unwatch(std::int64_t client, Millis now);
 
   Entries entries;
+  std::function<void(std::string_view key)> on_touch;
 
  private:
   struct Watch {

@@ -117,12 +117,14 @@ void check_flush_mode(resp::Args args) {
 
 std::string flushdb(const Call& call) {
   check_flush_mode(call.args);
+  call.server.announce_flush();
   call.db().flush();
   return ok();
 }
 
 std::string flushall(const Call& call) {
   check_flush_mode(call.args);
+  call.server.announce_flush();
   for (Database& database : call.server.databases) database.flush();
   return ok();
 }

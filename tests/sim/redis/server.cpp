@@ -6,6 +6,7 @@
 
 #include "base/text.h"
 #include "commands/command.h"
+#include "commands/keys.h"
 #include "redis/command.h"
 #include "world/seeds.h"
 
@@ -40,6 +41,10 @@ std::string objection(const Command* command, const Call& call) {
                     name));
   }
   return {};
+}
+
+std::string invalidation(std::string_view keys) {
+  return (resp::push(resp::Protocol::kResp3, 2) + resp::bulk("invalidate")).append(keys);
 }
 
 }  // namespace
@@ -79,6 +84,7 @@ std::string run(const Command& command, const Call& call) {
   } catch (const Refusal& refusal) {
     reply = resp::error(refusal.message);
   }
+  if (call.client.tracking) call.server.track(call.client, call.args);
   if (call.server.observer) call.server.observer(call.client, call.args, reply);
   return reply;
 }
@@ -90,12 +96,14 @@ Server::Server(std::uint64_t seed, TimePoint now, const Snapshot& snapshot)
   for (std::size_t db = 0; db < kDatabases; ++db) {
     databases[db].entries = snapshot.databases[db];
     databases[db].collect_expired(this->now);
+    databases[db].on_touch = [this](std::string_view key) { announce_change(key); };
     keys_loaded += databases[db].entries.size();
   }
 }
 
 void Server::set_now(TimePoint time) {
   now = kStartOfTime + time.time_since_epoch() / std::chrono::milliseconds(1);
+  microseconds = time.time_since_epoch() / std::chrono::microseconds(1) % 1000;
 }
 
 Client& Server::connect(Peer& peer) {
@@ -110,7 +118,45 @@ void Server::disconnect(Client& client) {
   clients.erase(clients.find(client.id));
 }
 
+void Server::track(const Client& client, resp::Args args) {
+  const commands::Command& command = *commands::find(args);
+  if (!command.has(commands::kRead)) return;
+  for (const std::uint32_t key : commands::find_keys(command, args)) {
+    readers_[std::string(args[key])].insert(client.id);
+  }
+}
+
+void Server::announce_change(std::string_view key) {
+  const auto found = readers_.find(key);
+  if (found == readers_.end()) return;
+  const std::string push = invalidation(resp::command({key}));
+  for (const std::int64_t id : found->second) {
+    const auto reader = clients.find(id);
+    if (reader == clients.end()) continue;
+    if (&reader->second == current_) {
+      after_reply_ += push;
+    } else {
+      reader->second.peer->send(push);
+    }
+  }
+  readers_.erase(found);
+}
+
+void Server::announce_flush() {
+  readers_.clear();
+  for (const auto& [id, client] : clients) {
+    if (client.tracking) client.peer->send(invalidation(resp::null(resp::Protocol::kResp3)));
+  }
+}
+
 std::string Server::execute(Client& client, resp::Args args) {
+  current_ = &client;
+  std::string reply = admit(client, args);
+  current_ = nullptr;
+  return reply.append(std::exchange(after_reply_, {}));
+}
+
+std::string Server::admit(Client& client, resp::Args args) {
   const Call call{*this, client, args};
   const Command* command = find_command(args);
   if (std::string error = objection(command, call); !error.empty()) {

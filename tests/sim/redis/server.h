@@ -42,6 +42,7 @@ struct Client {
   resp::Protocol protocol = resp::Protocol::kResp2;
   std::optional<Transaction> transaction;
   Set channels;
+  bool tracking = false;
 };
 
 // What outlasts a restart, if it was saved.
@@ -72,6 +73,11 @@ class Server {
   // Ends the client's watches. True if one has tripped.
   bool unwatch(const Client& client);
 
+  // CLIENT TRACKING, in its default mode: a client hears once of a change to a key that it has
+  // read, in whichever database, and of every flush.
+  void track(const Client& client, resp::Args args);
+  void announce_flush();
+
   // Over `maxmemory`, with the policy `noeviction`.
   bool full = false;
 
@@ -81,6 +87,7 @@ class Server {
   Random random;
   const std::string run_id;
   Millis now = 0;
+  std::int64_t microseconds = 0;  // past `now`
   Millis saved_at = 0;
   std::size_t keys_loaded = 0;
   std::array<Database, kDatabases> databases;
@@ -88,6 +95,12 @@ class Server {
   std::map<std::int64_t, Client> clients;
 
  private:
+  std::string admit(Client& client, resp::Args args);
+  void announce_change(std::string_view key);
+
+  std::map<std::string, std::set<std::int64_t>, std::less<>> readers_;  // by key
+  const Client* current_ = nullptr;
+  std::string after_reply_;  // for the current client
   std::int64_t next_client_id_ = 3;
 };
 

@@ -3,6 +3,7 @@
 #include "failover/hints.h"
 #include "fleet/stamp.h"
 #include "redis/command.h"
+#include "replication/copier.h"
 #include "resp/value.h"
 #include "transfer/key_mover.h"
 
@@ -74,7 +75,10 @@ std::map<std::string, StandIn, std::less<>> product_stand_ins() {
   return {{std::string(transfer::kClaimScript), claim},
           {std::string(transfer::kPlaceScript), place},
           {std::string(failover::kHintScript), hint},
-          {std::string(fleet::kFullNodeScript), stamp_full_node}};
+          {std::string(fleet::kFullNodeScript), stamp_full_node},
+          {std::string(replication::kReadScript), read_copies},
+          {std::string("#!lua").append(replication::kWriteScript), write_copies},
+          {std::string("#!lua flags=allow-oom").append(replication::kWriteScript), write_copies}};
 }
 
 }  // namespace ringside::sim::redis

@@ -10,4 +10,8 @@ namespace ringside::sim::redis {
 // By the script's text.
 std::map<std::string, StandIn, std::less<>> product_stand_ins();
 
+// For replication::kReadScript and kWriteScript.
+std::string read_copies(const Script& script);
+std::string write_copies(const Script& script);
+
 }  // namespace ringside::sim::redis
