@@ -63,6 +63,7 @@ void Faults::evict() {
       if (key == kStampKey || !(is_reserved(key) || random.one_in(3))) continue;
       site_.trace("fault: " + node.host() + " evicts " + key);
       node.server().evict(db, key);
+      any_evicted_ = true;
       if (!is_reserved(key)) site_.history.allow_misses(site_.world.now());
     }
   }
@@ -77,7 +78,7 @@ void Faults::strike_proxy() {
     pause(proxy, any_length());
   } else if (roll < 60) {
     crash(proxy);
-  } else if (roll < 70) {
+  } else if (roll < 70 || (roll < 85 && apart_)) {
     network.drop_connections_of(proxy.host());
     last({}, proxy.host() + " has lost its connections", [] {});
   } else if (roll < 85) {
@@ -115,7 +116,7 @@ void Faults::excuse_snapshots() {
 }
 
 void Faults::crash(redis::Node& node) {
-  site_.history.allow_misses(site_.world.now());
+  site_.history.lose_node(site_.world.now());
   node.crash();
   last(any_length(), node.host() + " has crashed", [this, &node] {
     if (node.running()) return;
@@ -146,13 +147,13 @@ void Faults::strike_node() {
   } else if (roll < 60) {
     if (random.one_in(2)) node.save();
     last(random.up_to(300ms), node.host() + " is about to crash", [this, &node] { crash(node); });
-  } else if (roll < 70) {
+  } else if (roll < 70 && !apart_) {
     if (node.running()) node.server().full = true;
     filled_.insert(node.host());
     last(any_length(), node.host() + " is full", [&node] {
       if (node.running()) node.server().full = false;
     });
-  } else if (roll < 80) {
+  } else if (roll < 80 || apart_) {
     cut(random.pick(site_.proxies).host(), node.host(), any_length());
   } else {
     cut_off_together(random.pick(site_.proxies), node);
@@ -179,7 +180,7 @@ void Faults::spring(const redis::Node& node, const redis::Client& client, resp::
   if (moves) workload_.hurry(Key{static_cast<std::uint32_t>(client.db), std::string(args[1])});
   if (random.one_in(5)) {
     crash(proxy);
-  } else if (random.one_in(4)) {
+  } else if (random.one_in(4) && !apart_) {
     cut(proxy.host(), node.host(), any_length());
   } else {
     pause(proxy, any_length());

@@ -16,6 +16,9 @@ class Faults {
   void strike_proxy();
   // A freeze, a crash and a restart, a spell of being full, or a partition.
   void strike_node();
+  // From now on only strike_node() cuts off a node or delays its answers, which can get it ejected,
+  // and only one. No node is full, as that drops its copies until they are next compared.
+  void keep_failures_apart() { apart_ = true; }
   // A pause that outlasts the grace of a change that starts now, and seldom the lease.
   void miss_a_change();
 
@@ -31,6 +34,7 @@ class Faults {
   void excuse_snapshots();
 
   [[nodiscard]] bool any_struck() const { return any_struck_; }
+  [[nodiscard]] bool any_evicted() const { return any_evicted_; }
   [[nodiscard]] bool has_filled(const std::string& host) const { return filled_.contains(host); }
 
  private:
@@ -55,6 +59,8 @@ class Faults {
     TimePoint at;
   };
   std::vector<Revived> revived_;
+  bool any_evicted_ = false;
+  bool apart_ = false;
   bool any_struck_ = false;
   std::size_t active_ = 0;
   std::uint64_t ambushes_ = 0;

@@ -23,6 +23,9 @@ class History::Judge {
         }
       }
       done_.push_back(done);
+      const bool lags = write.acknowledged != TimePoint::max();
+      binding_.push_back(history_.goes_back_ ? write.acknowledged + (lags ? write.lag : Duration())
+                                             : done);
     }
     for (const Read& read : past_.reads) read.value ? judge_hit(read) : judge_miss(read);
   }
@@ -54,7 +57,7 @@ class History::Judge {
   // A write that lies wholly between `done` and the read.
   [[nodiscard]] const Write* overwriter(TimePoint done, const Read& read) const {
     for (std::size_t i = 0; i < done_.size(); ++i) {
-      if (past_.writes[i].sent > done && done_[i] < read.sent) return &past_.writes[i];
+      if (past_.writes[i].sent > done && binding_[i] < read.sent) return &past_.writes[i];
     }
     return nullptr;
   }
@@ -133,7 +136,8 @@ class History::Judge {
   const Key& key_;
   const OfKey& past_;
   Violations& found_;
-  std::vector<TimePoint> done_;  // by write: when it had surely taken effect
+  std::vector<TimePoint> done_;     // by write: when it had surely taken effect
+  std::vector<TimePoint> binding_;  // and from when every read must reflect it
 };
 
 std::string clock_text(TimePoint time) {

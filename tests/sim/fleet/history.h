@@ -47,6 +47,7 @@ class History {
     Duration ttl = {};
     TimePoint acknowledged = TimePoint::max();
     std::int64_t count = 0;  // that an increment gave
+    Duration lag = {};       // for which, once it is acknowledged, reads may still pass it by
   };
   struct Read {
     TimePoint sent;
@@ -62,6 +63,14 @@ class History {
 
   // A node may have lost keys, so from then on any read may miss.
   void allow_misses(TimePoint from) { lossy_from_ = std::min(lossy_from_, from); }
+  // A node has died or been given up. That excuses misses, unless its keys must have survived.
+  void lose_node(TimePoint from) {
+    if (!survives_) allow_misses(from);
+  }
+  void demand_survival() { survives_ = true; }
+  // With copies or caches, a read may see a write that has not been acknowledged, and a later read
+  // may go back from it.
+  void allow_going_back() { goes_back_ = true; }
   // A copy may be held up on its way, which moves the key's expiry.
   void allow_delays() { punctual_ = false; }
   // A node has come back with this value in its snapshot, and is entitled to serve it.
@@ -90,6 +99,8 @@ class History {
   TimePoint lossy_from_ = TimePoint::max();
   TimePoint judged_until_ = TimePoint::max();
   bool punctual_ = true;
+  bool survives_ = false;
+  bool goes_back_ = false;
 };
 
 }  // namespace ringside::sim

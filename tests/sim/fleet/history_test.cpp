@@ -108,5 +108,24 @@ TEST_F(Histories, TwoIncrementsAtOnceGiveDifferentCounts) {
   EXPECT_EQ(read(2, "2"), Kinds(2, Kind::kCount));
 }
 
+TEST(HistoryOfCopies, AReadMayGoBackFromAWriteOnlyUntilItIsAcknowledgedAndItsLagIsOver) {
+  using std::chrono::milliseconds;
+  const auto stale = [](TimePoint acknowledged, Duration lag) {
+    const auto when = [](int ms) { return TimePoint(milliseconds(ms)); };
+    const Key key{0, "k"};
+    History history;
+    history.allow_going_back();
+    history.add(key, History::Write{History::Write::Kind::kSet, when(1), "old", {}, when(2)});
+    history.add(
+        key, History::Write{History::Write::Kind::kSet, when(3), "new", {}, acknowledged, 0, lag});
+    history.add(key, History::Read{when(4), when(5), "new"});
+    history.add(key, History::Read{when(10), when(11), "old"});
+    return !history.judge().empty();
+  };
+  EXPECT_FALSE(stale(TimePoint::max(), {}));
+  EXPECT_TRUE(stale(TimePoint(milliseconds(6)), milliseconds(3)));
+  EXPECT_FALSE(stale(TimePoint(milliseconds(6)), milliseconds(5)));
+}
+
 }  // namespace
 }  // namespace ringside::sim

@@ -9,10 +9,15 @@ using namespace std::chrono_literals;
 
 const std::vector<std::string> kNames = {"a", "b", "c", "d", "e"};
 
+std::string zone_of(const std::string& name) {
+  return name < "c" ? "east" : name < "e" ? "west" : "north";
+}
+
 void add_node(config::Config& file, const std::string& name) {
   const config::Config alone = config_for({name});
   file.nodes.push_back(alone.nodes[0]);
   file.ring.members.push_back(alone.ring.members[0]);
+  if (!file.ring.members[0].zone.empty()) file.ring.members.back().zone = zone_of(name);
   std::ranges::sort(file.nodes, {}, &config::Node::name);
   std::ranges::sort(file.ring.members, {}, &Member::name);
 }
@@ -21,6 +26,10 @@ void remove_node(config::Config& file, const std::string& name) {
   std::erase_if(file.nodes, [&](const config::Node& node) { return node.name == name; });
   std::erase_if(file.ring.members, [&](const Member& member) { return member.name == name; });
   std::erase_if(file.ring.pins, [&](const Pin& pin) { return pin.node == name; });
+}
+
+bool places_alike(const config::Config& one, const config::Config& other) {
+  return one.ring == other.ring && one.nodes == other.nodes && one.copies == other.copies;
 }
 
 void choose_pins(config::Config& file, Random& random) {
@@ -48,6 +57,28 @@ config::Config first_file(Random& random) {
   return file;
 }
 
+config::Config first_file_with_copies(Random& random) {
+  config::Config file = first_file(random);
+  for (const std::string& name : kNames) {
+    if (file.nodes.size() < 3 && std::ranges::count(file.nodes, name, &config::Node::name) == 0) {
+      add_node(file, name);
+    }
+  }
+  file.ring.pins.clear();
+  file.health.on_restart = config::OnRestart::kPurge;
+  file.compare_every = 500ms * random.between(1, 8);
+  file.copies = random.one_in(4) ? 3 : 2;
+  if (file.copies == 3 && !random.one_in(3)) {
+    file.acks = config::Acks::kMajority;
+  } else if (random.one_in(3)) {
+    file.read_from = config::ReadFrom::kSpread;
+  }
+  if (random.one_in(3)) {
+    for (Member& member : file.ring.members) member.zone = zone_of(member.name);
+  }
+  return file;
+}
+
 Operator::Operator(Site& site, config::Config file)
     : site_(site),
       versions_{std::move(file)},
@@ -61,6 +92,8 @@ void Operator::change(config::Config& file) {
   const std::uint64_t roll = random.below(100);
   if (roll < 20 && versions_.size() > 1) {
     file = versions_[versions_.size() - 2];
+  } else if (roll < 35 && least_copies_ > 0) {
+    file.copies = static_cast<std::uint32_t>(random.between(least_copies_, 3));
   } else if (roll < 35) {
     choose_pins(file, random);
   } else if (roll < 40) {
@@ -69,7 +102,7 @@ void Operator::change(config::Config& file) {
     add_node(file, name);
   } else if (roll < 55 || name == anchor_) {
     random.pick(file.ring.members).weight = static_cast<double>(random.between(1, 3));
-  } else if (roll < 70) {
+  } else if (roll < 70 || (least_copies_ > 0 && file.nodes.size() <= least_copies_ + 1)) {
     node->address.host = node->address.host == name ? name + "2" : name;
   } else {
     remove_node(file, name);
@@ -78,7 +111,7 @@ void Operator::change(config::Config& file) {
 
 void Operator::edit(Duration rollout) {
   config::Config next = file();
-  while (next.ring == file().ring && next.nodes == file().nodes) change(next);
+  while (places_alike(next, file())) change(next);
   for (const config::Node& node : next.nodes) site_.node(node.address.host);
   versions_.push_back(std::move(next));
   for (std::size_t proxy = 0; proxy < delivered_.size(); ++proxy) {
@@ -93,7 +126,7 @@ void Operator::save_again() {
   for (std::size_t index = 0; index < delivered_.size(); ++index) {
     const Proxy& proxy = site_.proxies[index];
     const config::Config& in_force = *proxy.status().topology->config;
-    if (in_force.ring != file().ring || in_force.nodes != file().nodes) {
+    if (!places_alike(in_force, file())) {
       deliver(index, versions_.size() - 1);
     }
   }

@@ -11,6 +11,9 @@ namespace ringside::sim {
 // A file for a new pool, with few points on its ring and quick probes.
 config::Config first_file(Random& random);
 
+// The same with two or three copies, no pins, and a way of reading that is never stale.
+config::Config first_file_with_copies(Random& random);
+
 class Operator {
  public:
   Operator(Site& site, config::Config file);
@@ -18,6 +21,9 @@ class Operator {
   // Adds, removes, replaces or re-weights a node, changes `vnodes` or the pins, or undoes the last
   // edit. The proxies have it within `rollout`.
   void edit(Duration rollout);
+
+  // From now on edits change `copies` in place of the pins, but keep this many, and a node more.
+  void keep_copies(std::uint32_t least) { least_copies_ = least; }
 
   // Gives the newest file to each proxy that lacks it, having rejected it or not yet got it.
   void save_again();
@@ -36,6 +42,7 @@ class Operator {
   std::vector<std::size_t> delivered_;  // by proxy
   // Every version lists it. A proxy whose file shares no node with the pool founds another pool.
   std::string anchor_;
+  std::uint32_t least_copies_ = 0;
 };
 
 }  // namespace ringside::sim

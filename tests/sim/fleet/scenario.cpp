@@ -15,8 +15,13 @@ constexpr Duration kPatience = 90s;
 // Longer than a link backs off, and than a restart takes to be noticed.
 constexpr Duration kQuietTime = 600ms;
 
-config::Config file_for(Random& random, Trouble trouble) {
-  config::Config file = first_file(random);
+config::Config file_for(Random& random, Trouble trouble, Copies copies) {
+  config::Config file =
+      copies == Copies::kNone ? first_file(random) : first_file_with_copies(random);
+  if (copies == Copies::kUnawaited) {
+    file.acks = config::Acks::kOne;
+    file.read_from = config::ReadFrom::kOwner;
+  }
   if (trouble != Trouble::kEditsOnly && !random.one_in(4)) {
     file.timeouts.request = 100ms * random.between(3, 8);
     file.timeouts.connect = file.timeouts.request / 2;
@@ -26,22 +31,35 @@ config::Config file_for(Random& random, Trouble trouble) {
 
 class Scenario {
  public:
-  Scenario(std::uint64_t seed, Trouble trouble)
+  Scenario(std::uint64_t seed, Trouble trouble, Copies copies)
       : world_(seed),
         trouble_(trouble),
-        first_file_(file_for(world_.random, trouble)),
+        first_file_(file_for(world_.random, trouble, copies)),
         site_(world_, first_file_),
         operator_(site_, first_file_),
         workload_(site_),
         faults_(site_, workload_) {
     world_.network.weather.latency = 100us * world_.random.between(1, 8);
     world_.network.weather.split_one_in = 30;
+    if (copies == Copies::kNone) return;
+    site_.history.allow_going_back();
+    operator_.keep_copies(trouble == Trouble::kOneNodeAtATime ? 2 : 1);
+    if (trouble != Trouble::kOneNodeAtATime) return;
+    site_.history.demand_survival();
+    faults_.keep_failures_apart();
   }
 
   Verdict run() {
     if (await("the first start", [this] { return unrest(site_, operator_.file()); })) {
-      stir();
-      if (settle()) inspect();
+      fill();
+      const bool in_turn = trouble_ == Trouble::kOneNodeAtATime;
+      bool settled = true;
+      for (std::uint64_t left = in_turn ? world_.random.between(1, 2) : 1; left > 0 && settled;
+           --left) {
+        stir();
+        settled = settle();
+      }
+      if (settled) inspect();
     }
     faults_.excuse_snapshots();
     return verdict();
@@ -67,14 +85,16 @@ class Scenario {
     for (; count > 0; --count) world_.after(world_.random.up_to(kEventfulTime), event);
   }
 
-  void stir() {
-    Random& random = world_.random;
+  void fill() {
     workload_.start();
     await_replies();
     for (auto& [host, node] : site_.nodes) node.save();
     site_.on_new_epoch = [this] { workload_.hurry(); };
+  }
 
-    const bool node_faults = trouble_ == Trouble::kNodeFaults;
+  void stir() {
+    Random& random = world_.random;
+    const bool node_faults = trouble_ >= Trouble::kOneNodeAtATime;
     scatter(node_faults ? random.below(3) : random.between(1, 3), [this, &random] {
       operator_.edit(random.one_in(2) ? 5ms : 500ms);
       if (trouble_ != Trouble::kEditsOnly && random.one_in(4)) faults_.miss_a_change();
@@ -85,7 +105,9 @@ class Scenario {
       scatter(random.below(node_faults ? 2 : 4), [this] { faults_.strike_proxy(); });
       faults_.lay_ambushes(random.below(node_faults ? 2 : 3));
     }
-    if (node_faults) scatter(random.between(1, 3), [this] { faults_.strike_node(); });
+    if (trouble_ == Trouble::kOneNodeAtATime) scatter(1, [this] { faults_.strike_node(); });
+    if (trouble_ == Trouble::kNodeFaults)
+      scatter(random.between(1, 3), [this] { faults_.strike_node(); });
     world_.run_for(kEventfulTime + 60ms);
     await("a fault", [this] { return faults_.subside() ? "" : "it goes on"; });
   }
@@ -97,7 +119,7 @@ class Scenario {
     TimePoint helped_at = world_.now();
     const Duration quiet = trouble_ == Trouble::kEditsOnly ? 20ms : kQuietTime;
     return await("the unrest", [&] {
-      if (trouble_ == Trouble::kNodeFaults && world_.now() - helped_at > 2s) {
+      if (trouble_ >= Trouble::kOneNodeAtATime && world_.now() - helped_at > 2s) {
         helped_at = world_.now();
         operator_.save_again();
         for (Proxy& proxy : site_.proxies) {
@@ -119,6 +141,13 @@ class Scenario {
     if (!await_replies()) return;
     workload_.disconnect();
     world_.run_for(10ms);
+    // Only a fault can leave the background comparison anything to mend.
+    if ((faults_.any_struck() || faults_.any_evicted()) &&
+        !await("the mending", [this] { return unequal_copies(site_); }))
+      return;
+    if (const std::string what = unequal_copies(site_); !what.empty()) {
+      site_.violations.push_back({Violation::Kind::kUnsettled, what});
+    }
     inspect_nodes(site_, faults_);
     // Links stay open while they are idle, so they are cut first.
     for (Proxy& proxy : site_.proxies) world_.network.drop_connections_of(proxy.host());
@@ -161,6 +190,8 @@ class Scenario {
 
 }  // namespace
 
-Verdict run_fleet(std::uint64_t seed, Trouble trouble) { return Scenario(seed, trouble).run(); }
+Verdict run_fleet(std::uint64_t seed, Trouble trouble, Copies copies) {
+  return Scenario(seed, trouble, copies).run();
+}
 
 }  // namespace ringside::sim

@@ -5,8 +5,12 @@
 
 namespace ringside::sim {
 
-// Each includes those before it.
-enum class Trouble { kEditsOnly, kProxyFaults, kNodeFaults };
+// Each includes those before it. With kOneNodeAtATime the fleet settles between failures, and no
+// key may be lost, so it is for pools with copies.
+enum class Trouble { kEditsOnly, kProxyFaults, kOneNodeAtATime, kNodeFaults };
+
+// kUnawaited is `acks: 1`, which does not keep the promises that it is judged by.
+enum class Copies { kNone, kAwaited, kUnawaited };
 
 struct Verdict {
   Violations violations;
@@ -22,6 +26,6 @@ struct Verdict {
   std::uint64_t warm_returns = 0;
 };
 
-Verdict run_fleet(std::uint64_t seed, Trouble trouble);
+Verdict run_fleet(std::uint64_t seed, Trouble trouble, Copies copies = Copies::kNone);
 
 }  // namespace ringside::sim

@@ -16,21 +16,62 @@ std::string_view unrest_of(const Site& site, const Proxy& proxy, const config::C
   const fleet::Status status = proxy.status();
   const Topology& topology = *status.topology;
   if (topology.epoch != site.newest_record()->epoch) return "it is behind";
-  if (topology.phase != Phase::kStable) return "a change is under way";
+  if (topology.phase != Phase::kStable || topology.cleaning) return "a change is under way";
   if (topology.any_ejected()) return "a node is ejected";
   if (std::ranges::any_of(topology.status, &NodeStatus::down)) return "a node is down";
-  if (record->ring != file.ring || topology.nodes != file.nodes)
+  if (record->ring != file.ring || record->copies != file.copies || topology.nodes != file.nodes)
     return "its ring is not the file's";
   if (status.edit_pending) return "an edit is pending";
   return record->needs_lease() && status.lease_until <= site.world.now() ? "it has no lease" : "";
 }
 
+// A node that has restarted answers its probes, but is not used until its new run is stamped.
+bool is_stamped(redis::Node& node) {
+  if (!node.running()) return false;
+  const redis::Server& server = node.server();
+  const auto names_run = [&](const std::string& text) {
+    return text.find(server.run_id) != text.npos;
+  };
+  const auto library = server.libraries.find(kStampLibrary);
+  const auto key = server.databases[0].entries.find(kStampKey);
+  return (library != server.libraries.end() && names_run(library->second)) ||
+         (key != server.databases[0].entries.end() &&
+          names_run(std::get<std::string>(key->second.value)));
+}
+
 }  // namespace
 
-std::string unrest(const Site& site, const config::Config& file) {
+std::string unrest(Site& site, const config::Config& file) {
   for (const Proxy& proxy : site.proxies) {
     const std::string_view why = unrest_of(site, proxy, file);
     if (!why.empty()) return fmt::format("{}: {}", proxy.host(), why);
+  }
+  for (const config::Node& member : file.nodes) {
+    if (!is_stamped(site.node(member.address.host)))
+      return member.name + " is not back in the pool";
+  }
+  return {};
+}
+
+std::string unequal_copies(Site& site) {
+  constexpr redis::Millis kSlack = History::kLifetimeSlack / std::chrono::milliseconds(1);
+  const fleet::Record& record = *site.newest_record();
+  const Ring ring(record.ring);
+  for (const fleet::PoolMember& member : record.members) {
+    redis::Server& server = site.node(member.address.host).server();
+    for (const std::uint32_t db : {0U, 1U}) {
+      for (const auto& [name, entry] : server.databases[db].entries) {
+        if (is_reserved(name) || entry.expired(server.now + kSlack)) continue;
+        for (const NodeIndex owner : ring.owners(db, name, record.copies)) {
+          const std::string& host = record.members[owner].address.host;
+          const redis::Entries& others = site.node(host).server().databases[db].entries;
+          const auto other = others.find(name);
+          if (other != others.end() && other->second.value == entry.value) continue;
+          return fmt::format("{} differs between {} and {}", Key{db, name}.text(),
+                             member.address.host, host);
+        }
+      }
+    }
   }
   return {};
 }
@@ -59,10 +100,16 @@ void inspect_nodes(Site& site, const Faults& faults) {
         if (is_reserved(name)) {
           const bool is_stamp = name == kStampKey && faults.has_filled(host);
           const bool orphaned = name == kClaimsKey && faults.any_struck() && entry.expires_at != 0;
-          if (member && !is_stamp && !orphaned) report(Violation::Kind::kUnsettled, "is left over");
+          const bool versions =
+              (name == kVersionKey || name == kCopiesKey) && entry.expires_at != 0;
+          if (member && !is_stamp && !orphaned && !versions)
+            report(Violation::Kind::kUnsettled, "is left over");
           continue;
         }
-        if (record.members[ring.owner(db, name)].address.host != host) {
+        const auto is_here = [&](NodeIndex owner) {
+          return record.members[owner].address.host == host;
+        };
+        if (std::ranges::none_of(ring.owners(db, name, record.copies), is_here)) {
           report(Violation::Kind::kUnsettled, "belongs on another node");
         }
         const auto* write = site.history.write_of(key, std::get<std::string>(entry.value));

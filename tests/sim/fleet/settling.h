@@ -7,11 +7,14 @@ namespace ringside::sim {
 
 // Why the proxies are not all serving the ring of `file`, stable and in one epoch. Empty if they
 // are.
-std::string unrest(const Site& site, const config::Config& file);
+std::string unrest(Site& site, const config::Config& file);
 
-// For a fleet at rest: each key is on its owner alone, with a time to live if it was given one, and
-// the proxies have left nothing of their own on the nodes, but for the claims of movers that
-// failed, which must be set to expire.
+// Names a key whose owners do not all hold the same. Empty if there is none.
+std::string unequal_copies(Site& site);
+
+// For a fleet at rest: each key is on its owners alone, with a time to live if it was given one,
+// and the proxies have left nothing of their own on the nodes, but for the claims of movers that
+// failed and the versions of copies, which must be set to expire.
 void inspect_nodes(Site& site, const Faults& faults);
 
 }  // namespace ringside::sim

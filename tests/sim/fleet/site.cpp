@@ -6,6 +6,7 @@
 #include <cstdlib>
 
 #include "base/escape.h"
+#include "topology/reserved_names.h"
 
 namespace ringside::sim {
 namespace {
@@ -55,6 +56,13 @@ redis::Node& Site::node(const std::string& host) {
         history.write_off({static_cast<std::uint32_t>(client.db), std::string(name)}, world.now());
       }
     }
+    // At rest a full node drops a copy that it cannot renew, which leaves the key one failure from
+    // a miss.
+    const fleet::Record* record = newest_record();
+    if (args[0] == "UNLINK" && !is_reserved(args[1]) && reply == ":1\r\n" && node.server().full &&
+        record != nullptr && record->copies > 1 && !record->previous) {
+      history.lose_node(world.now());
+    }
     if (on_command) on_command(node, client, args, reply);
   };
   return node;
@@ -93,7 +101,7 @@ bool Site::splits_pool(const fleet::Record& record) const {
   std::vector<bool> given_up;
   for (const fleet::PoolMember& member : before->second.members) {
     const fleet::PoolMember* later = record.find(member.id());
-    given_up.push_back(later != nullptr && later->ejected &&
+    given_up.push_back(later != nullptr && later->leaving && later->ejected &&
                        nodes.at(member.address.host).running());
   }
   return before->second.is_quorum(given_up);
@@ -130,7 +138,7 @@ void Site::note_new_record(const fleet::Record& record) {
   const auto before = records_.find(record.epoch - 1);
   const bool leaseless = before != records_.end() && !before->second.needs_lease();
   for (const fleet::PoolMember& member : record.members) {
-    if (member.ejected) history.allow_misses(world.now());
+    if (member.ejected) history.lose_node(world.now());
     if (member.ejected && leaseless) {
       const fleet::PoolMember* earlier = before->second.find(member.id());
       if (earlier != nullptr && !earlier->ejected) unfenced_.insert(member.address.host);

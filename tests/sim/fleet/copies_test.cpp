@@ -1,0 +1,60 @@
+// Fleets that keep copies of keys serve through edits and faults, and each key's history is judged.
+#include <gtest/gtest.h>
+
+#include <algorithm>
+
+#include "base/log.h"
+#include "fleet/scenario.h"
+#include "world/seeds.h"
+
+namespace ringside::sim {
+namespace {
+
+constexpr std::uint64_t kSeeds = 300;
+#ifdef __SANITIZE_ADDRESS__
+constexpr std::uint64_t kUsualSeeds = 15;
+#else
+constexpr std::uint64_t kUsualSeeds = 100;
+#endif
+
+void expect_no_violation(Trouble trouble) {
+  std::uint64_t seeds = 0;
+  std::uint64_t forfeits = 0;
+  for_each_seed(kUsualSeeds, [&](std::uint64_t seed) {
+    const Verdict verdict = run_fleet(seed, trouble, Copies::kAwaited);
+    for (const Violation& found : verdict.violations) violation(found.what);
+    ++seeds;
+    forfeits += verdict.forfeited ? 1 : 0;
+  });
+  EXPECT_LE(forfeits, 1 + seeds / 200) << "too many stories were not judged to their end";
+}
+
+TEST(Copies, EditsCauseNoMissAndLeaveEqualCopiesOnExactlyTheOwners) {
+  expect_no_violation(Trouble::kEditsOnly);
+}
+
+TEST(Copies, FailingProxiesCauseNoStaleReadAndLoseNoKey) {
+  expect_no_violation(Trouble::kProxyFaults);
+}
+
+TEST(Copies, NodesThatFailOneAtATimeLoseNoAcknowledgedWrite) {
+  expect_no_violation(Trouble::kOneNodeAtATime);
+}
+
+TEST(Copies, NodesThatFailTogetherCauseNoStaleRead) { expect_no_violation(Trouble::kNodeFaults); }
+
+// The seed must pass when copies are awaited, so that `acks` is what the checker has noticed.
+TEST(Copies, WithOneAckAFailingNodeLosesAnAcknowledgedWrite) {
+  log::configure(log::Level::kOff, log::Format::kText);
+  for (std::uint64_t seed = 1; seed <= kSeeds; ++seed) {
+    const Violations found =
+        run_fleet(seed, Trouble::kOneNodeAtATime, Copies::kUnawaited).violations;
+    if (std::ranges::count(found, Violation::Kind::kStale, &Violation::kind) == 0) continue;
+    EXPECT_TRUE(run_fleet(seed, Trouble::kOneNodeAtATime, Copies::kAwaited).violations.empty());
+    return;
+  }
+  ADD_FAILURE() << "no seed loses one";
+}
+
+}  // namespace
+}  // namespace ringside::sim
