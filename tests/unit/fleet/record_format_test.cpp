@@ -85,5 +85,19 @@ TEST(RecordFormat, DamageIsRefused) {
   }
 }
 
+TEST(RecordFormat, CopiesHaveALineOnlyWhenThereAreAny) {
+  Record record = sample();
+  EXPECT_EQ(format_record(record).find("copies"), std::string::npos);
+  record.copies = 3;
+  record.previous_copies = 2;
+  record.cleaning = true;
+  std::string text = format_record(record);
+  EXPECT_EQ(parse_record(text), record);
+  const std::size_t line = text.find("\ncopies 3 2 1\n");
+  ASSERT_NE(line, std::string::npos);
+  text[line + 8] = '0';
+  EXPECT_EQ(parse_record(text), std::nullopt);
+}
+
 }  // namespace
 }  // namespace ringside::fleet

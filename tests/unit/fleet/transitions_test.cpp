@@ -174,5 +174,41 @@ TEST(Transitions, AnyTwoQuorumsOverlap) {
   EXPECT_TRUE(is_quorum(0b0011));
 }
 
+config::Config with_copies(std::uint32_t copies) {
+  config::Config config = config_for({"a", "b", "c"});
+  config.copies = copies;
+  return config;
+}
+
+TEST(Transitions, ChangingCopiesSweepsThenSealsASwitchThenCleans) {
+  Record record = edited(pool_of({"a", "b", "c"}), with_copies(2), {}, {});
+  EXPECT_EQ(std::tie(record.copies, record.previous_copies, record.moves), std::tuple(2, 1, 1));
+  record = advanced(record);
+  EXPECT_EQ(record.phase, Phase::kMoving);
+  record = advanced(record);
+  EXPECT_EQ(record.phase, Phase::kHolding);
+  EXPECT_EQ(record.change, record.epoch);
+  EXPECT_FALSE(record.previous);
+  record = advanced(record);
+  EXPECT_EQ(record.phase, Phase::kStable);
+  EXPECT_FALSE(record.at_rest());
+  EXPECT_TRUE(advanced(record).at_rest());
+}
+
+TEST(Transitions, WithCopiesAnEjectionIsAMoveWithNoHints) {
+  const Record before = founded(with_copies(2), "id", {});
+  const Record record = with_ejected(before, id_of(before, "b"));
+  EXPECT_EQ(record.previous, before.ring);
+  EXPECT_EQ(record.previous_copies, 2);
+  EXPECT_EQ(with(record, &PoolMember::ejected), "b");
+  EXPECT_EQ(with(record, &PoolMember::was_absent), "");
+  EXPECT_EQ(with(record, &PoolMember::hints), "");
+}
+
+TEST(Transitions, AMoveWithCopiesIsNotTurnedRound) {
+  const Record moving = advanced(edited(founded(with_copies(2), "id", {}), with_copies(1), {}, {}));
+  EXPECT_EQ(reversed(moving, with_copies(2)), std::nullopt);
+}
+
 }  // namespace
 }  // namespace ringside::fleet

@@ -227,5 +227,30 @@ TEST(Movement, ModuloMovesNearlyEverythingUnlessANodeIsReplaced) {
   EXPECT_DOUBLE_EQ(moved_by_modulo(numbered(4), spec_of(replaced.members)), 0.25);
 }
 
+TEST(RingOwners, AbsentMembersArePassedOverAsIfTheyHadLeft) {
+  const Ring ring(
+      spec_of({{"a", 1, "east"}, {"b", 1, "east"}, {"c", 1, "west"}, {"d", 1, "west"}}, 64));
+  const Ring without(spec_of({{"a", 1, "east"}, {"b", 1, "east"}, {"c", 1, "west"}}, 64));
+  for (int i = 0; i < 200; ++i) {
+    const std::vector<NodeIndex> owners = ring.owners(0, key(i), 2, {false, false, false, true});
+    EXPECT_EQ(owners, without.owners(0, key(i), 2));
+    EXPECT_EQ(std::ranges::count(owners, 2), 1) << "the last node of its zone";
+  }
+}
+
+TEST(RingOwners, CopiesShareAZoneOnceTheOtherIsAbsent) {
+  const Ring ring(spec_of({{"a", 1, "east"}, {"b", 1, "east"}, {"c", 1, "west"}}, 64));
+  for (int i = 0; i < 200; ++i) {
+    std::vector<NodeIndex> owners = ring.owners(0, key(i), 3, {false, false, true});
+    std::ranges::sort(owners);
+    EXPECT_EQ(owners, (std::vector<NodeIndex>{0, 1}));
+  }
+}
+
+TEST(RingOwners, APinnedKeyStaysWithItsAbsentNode) {
+  const Ring ring(spec_of({{"a", 1, ""}, {"b", 1, ""}}, 64, {{{}, "jobs:", "b"}}));
+  EXPECT_EQ(ring.owners(0, "jobs:1", 2, {false, true}), std::vector<NodeIndex>{1});
+}
+
 }  // namespace
 }  // namespace ringside
