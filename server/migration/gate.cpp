@@ -23,6 +23,13 @@ bool is_unsettled_copy(const Topology& topology, routing::KeyInDatabase key) {
   return false;
 }
 
+// Until the seal, a slow proxy may delete such a key from its old owners alone. A copy that the new
+// owner had by then would outlive it, unseen by the sweep.
+bool gains_owner(const Topology& topology, routing::KeyInDatabase key) {
+  const Owners owners = topology.owners(key.db, key.key);
+  return owners.whole < owners.all.size();
+}
+
 bool may_use_undeclared_keys(const routing::ScriptCache& scripts, const Command& command,
                              resp::Args args) {
   if (command.keys.layout == commands::Keys::Layout::kSort) {
@@ -45,8 +52,10 @@ bool meets_gate(const Command& command) {
 void Needs::add_key(const Topology& topology, routing::KeyInDatabase key, bool writes) {
   if (is_reserved(key.key)) return;  // it is about to be refused
   if (topology.copied()) {
-    if (topology.phase == Phase::kHolding && is_unsettled_copy(topology, key))
+    if (topology.phase == Phase::kHolding &&
+        (is_unsettled_copy(topology, key) || (writes && gains_owner(topology, key)))) {
       wait = std::max(wait, Wait::kForChange);
+    }
     return;
   }
   const bool moving = topology.source_of(key.db, key.key).has_value();
