@@ -109,7 +109,10 @@ Task<Done> Control::tend_stamps() {
     // Taken as it is, it would answer for keys that only its other owners still have. So it is
     // ejected first, and comes back through a move, unless the pool cannot agree on that.
     const bool seen_before = !member.run_id.empty() || !sighting->valid_run_id.empty();
-    const bool restarted = record.copies > 1 && !sighting->valid && seen_before && member.votes() &&
+    // One that is leaving is still its keys' first owner until the switch.
+    const bool has_copies =
+        member.leaving ? member.in_previous && record.previous_copies > 1 : record.copies > 1;
+    const bool restarted = has_copies && !sighting->valid && seen_before && !member.ejected &&
                            !member.in_flux && record.voters() > 1 &&
                            sighting->run_id != member.run_id &&
                            sighting->run_id != sighting->valid_run_id;
@@ -162,7 +165,7 @@ MemberIds Control::to_eject(const Pool::View& view) const {
                           std::ranges::count(record.previous->pins, member.name, &Pin::node) > 0;
     const std::uint32_t failures = pool_.prober.failures(view.nodes[i]->settings());
     well[i] = failures == 0 && !unusable;
-    if (trouble != troubles_.end() && trouble->second.restarted && member.votes() && ids.empty()) {
+    if (trouble != troubles_.end() && trouble->second.restarted && !member.ejected && ids.empty()) {
       ids.insert(member.id());
     }
     // Its Sentinels will replace it, and its keys stay where they are.
