@@ -145,6 +145,15 @@ void Site::note_new_record(const fleet::Record& record) {
     }
     if (!member.ejected && record.phase == Phase::kStable) unfenced_.erase(member.address.host);
   }
+  // `acks: majority` covers one node. With a second gone before the repair, a copy that was never
+  // awaited may be all that is left.
+  const auto unrepaired = [](const fleet::PoolMember& member) {
+    return member.ejected && member.in_previous && !member.was_absent;
+  };
+  if (proxies[0].config().acks == config::Acks::kMajority && record.previous_copies > 2 &&
+      std::ranges::count_if(record.members, unrepaired) > 1) {
+    history.write_off_all(world.now());
+  }
   if (on_new_epoch) on_new_epoch();
 }
 
