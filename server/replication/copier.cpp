@@ -191,6 +191,10 @@ Task<Done> Copier::copy_group(Group& group, std::uint32_t db,
           if (moving) continue;
         }
         ++count;
+        if (large && group.any_size) {
+          outcome.errors[group.keys[key]] =
+              resp::error("ERR ringside: a value over 512 MiB cannot move to another node");
+        }
         const std::int64_t pttl = entry[1].integer();
         resp::put_bulk(entries, keys[group.keys[key]]);
         resp::put_bulk(entries, dropped ? "gone" : entry[0].text());
