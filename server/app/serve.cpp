@@ -31,10 +31,10 @@ net::TlsContext context_for(const config::Config& config) {
 // The main thread's part: listeners, signals, reloads and the admin server.
 class Daemon {
  public:
-  Daemon(const config::Config& config, std::string path)
+  Daemon(config::Config first, std::string path)
       : path_(std::move(path)),
-        tls_(context_for(config)),
-        latest_(std::make_shared<const config::Config>(config)),
+        tls_(context_for(first)),
+        latest_(std::make_shared<const config::Config>(std::move(first))),
         threads_(main_, latest_, path_.empty(),
                  [this](const std::string& why) {
                    refusal_ = why;
@@ -42,6 +42,7 @@ class Daemon {
                  }),
         subject_{threads_.process(), threads_.status(), threads_.control_stats()},
         watcher_(main_, [this] { reload(); }) {
+    const config::Config& config = *latest_;
     main_.on_signals({SIGHUP, SIGINT, SIGTERM},
                      [this](int signal) { signal == SIGHUP ? reload() : stop(); });
     watch_files(config);
@@ -146,7 +147,7 @@ int serve(config::Config config, const std::string& path, const std::function<vo
   std::signal(SIGPIPE, SIG_IGN);
   allow_many_descriptors();
   try {
-    Daemon daemon(config, path);
+    Daemon daemon(std::move(config), path);
     net::notify_service("READY=1");
     if (on_ready) on_ready();
     daemon.run();
