@@ -15,7 +15,7 @@ function(suite name)
   target_compile_definitions(${name}_tests PRIVATE RINGSIDE_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
   target_link_libraries(${name}_tests PRIVATE GTest::gtest_main GTest::gmock ${ARGN})
   add_test(NAME ${name} COMMAND ${name}_tests)
-  set_tests_properties(${name} PROPERTIES ENVIRONMENT "RC_PARAMS=seed=1" TIMEOUT 600)
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT "RC_PARAMS=seed=1" TIMEOUT 1800)
 endfunction()
 
 suite(unit ringside_admin simulator rapidcheck)
@@ -23,3 +23,8 @@ suite(sim simulator)
 
 # Optimising these bodies costs more build time than it saves run time.
 target_compile_options(unit_tests PRIVATE -O0)
+
+# These search many seeds to test the checker, which the optimised build does in a few seconds.
+if(RINGSIDE_SANITIZE)
+  set_property(TEST sim APPEND PROPERTY ENVIRONMENT "GTEST_FILTER=-*.With*:Fleets.Stories*")
+endif()

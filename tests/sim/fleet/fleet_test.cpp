@@ -13,7 +13,7 @@ namespace {
 
 constexpr std::uint64_t kSeeds = 1000;
 #ifdef __SANITIZE_ADDRESS__
-constexpr std::uint64_t kUsualSeeds = 100;
+constexpr std::uint64_t kUsualSeeds = 25;
 #else
 constexpr std::uint64_t kUsualSeeds = kSeeds;
 #endif
