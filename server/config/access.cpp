@@ -55,6 +55,7 @@ void read_listen(const Setting& setting, Config& config) {
 void read_admin(const Setting& setting, Config& config) {
   Section section(setting, "{listen: 127.0.0.1:9380} or {listen: none}");
   const auto listen = section["listen"];
+  config.admin_token = read_token(section).value_or("");
   section.refuse_unknown_keys();
   if (!listen) return;
   if (listen->is("none")) return config.admin_listen.reset();

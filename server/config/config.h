@@ -126,6 +126,7 @@ enum class CrossNode { kSplit, kRefuse };
 struct Config {
   std::vector<Address> listen{Address{"127.0.0.1", 6380, ""}};
   std::optional<Address> admin_listen{Address{"127.0.0.1", 9380, ""}};
+  std::string admin_token;  // empty: none is set
   std::string pool = "default";
   std::uint32_t workers = 0;  // 0: auto
 

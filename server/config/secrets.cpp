@@ -1,9 +1,11 @@
 #include "config/secrets.h"
 
+#include <fmt/core.h>
 #include <openssl/err.h>
 #include <openssl/pem.h>
 #include <openssl/x509.h>
 
+#include <algorithm>
 #include <cstdlib>
 #include <memory>
 
@@ -54,15 +56,15 @@ std::string read_key(const Setting& setting, const std::string& certificate) {
   return pem;
 }
 
-std::string password_from_file(const Setting& setting) {
+std::string secret_from_file(const Setting& setting, const std::string& kind) {
   if (!setting.source().read_secrets) return kUnread;
-  std::string password = normalise_text(setting.file());
-  while (password.ends_with('\n')) password.pop_back();
-  if (password.empty()) setting.fail(quote(setting.text()) + " is empty; put the password in it");
-  return password;
+  std::string secret = normalise_text(setting.file());
+  while (secret.ends_with('\n')) secret.pop_back();
+  if (secret.empty()) setting.fail(quote(setting.text()) + " is empty; put the " + kind + " in it");
+  return secret;
 }
 
-std::string password_from_environment(const Setting& setting) {
+std::string secret_from_environment(const Setting& setting) {
   const std::string& name = setting.text();
   if (!setting.source().read_secrets) return kUnread;
   const char* value = std::getenv(name.c_str());
@@ -74,20 +76,44 @@ std::string password_from_environment(const Setting& setting) {
                " is unset or empty; export it, and name it here with no \"$\"");
 }
 
+// The secret, and the setting that gave it.
+std::optional<std::pair<std::string, Setting>> read_secret(Section& section, const char* key,
+                                                           const char* file_key,
+                                                           const char* variable_key) {
+  const auto literal = section[key];
+  const auto file = section[file_key];
+  const auto variable = section[variable_key];
+  if (literal.has_value() + file.has_value() + variable.has_value() > 1) {
+    (variable ? *variable : *file)
+        .fail(
+            fmt::format("a second {0}; keep one of {0}, {1} and {2}", key, file_key, variable_key));
+  }
+  if (literal) return {{literal->text(), *literal}};
+  if (file) return {{secret_from_file(*file, key), *file}};
+  if (variable) return {{secret_from_environment(*variable), *variable}};
+  return std::nullopt;
+}
+
 }  // namespace
 
 std::optional<std::string> read_password(Section& section) {
-  const auto literal = section["password"];
-  const auto file = section["password_file"];
-  const auto variable = section["password_env"];
-  if (literal.has_value() + file.has_value() + variable.has_value() > 1) {
-    (variable ? *variable : *file)
-        .fail("a second password; keep one of password, password_file and password_env");
+  const auto found = read_secret(section, "password", "password_file", "password_env");
+  return found ? std::optional(found->first) : std::nullopt;
+}
+
+std::optional<std::string> read_token(Section& section) {
+  constexpr std::size_t kLongestToken = 4096;
+  const auto found = read_secret(section, "token", "token_file", "token_env");
+  if (!found) return std::nullopt;
+  const auto& [token, setting] = *found;
+  const bool fits = token.size() <= kLongestToken &&
+                    std::ranges::all_of(token, [](char c) { return c > ' ' && c <= '~'; });
+  if (!fits && setting.source().read_secrets) {
+    setting.fail(
+        "a token is at most 4096 printable ASCII characters, with no spaces; "
+        "`openssl rand -hex 16` makes one");
   }
-  if (literal) return literal->text();
-  if (file) return password_from_file(*file);
-  if (variable) return password_from_environment(*variable);
-  return std::nullopt;
+  return token;
 }
 
 ServerTls read_server_tls(const Setting& setting) {

@@ -12,6 +12,9 @@ namespace ringside::config {
 // From `password`, `password_file` or `password_env`, of which a section may have one.
 std::optional<std::string> read_password(Section& section);
 
+// Likewise from `token`. It is fit for an HTTP header.
+std::optional<std::string> read_token(Section& section);
+
 ServerTls read_server_tls(const Setting& setting);
 
 // `true`, `false` or a mapping, laid over `inherited`.

@@ -180,7 +180,8 @@ std::optional<Setting> Section::operator[](std::string_view key) {
 }
 
 void Section::refuse_unknown_keys() const {
-  const bool holds_secrets = std::ranges::find(known_, "password") != known_.end();
+  const bool holds_secrets =
+      std::ranges::count(known_, "password") + std::ranges::count(known_, "token") > 0;
   for (const auto& [key, line, value] : setting_.value_->children) {
     if (std::ranges::find(known_, key) != known_.end()) continue;
     // As in Compose files, top-level `x-` keys are places to define anchors.
@@ -190,7 +191,7 @@ void Section::refuse_unknown_keys() const {
     if (key.find("\xc2\xa0") != std::string::npos) {
       place.fail("a non-breaking space, as pasting from a web page leaves; use plain spaces");
     }
-    if (may_hold_secret(key) || key.starts_with("password ")) {
+    if (may_hold_secret(key) || key.starts_with("password ") || key.starts_with("token ")) {
       place.fail("this is not `key: value`; put a colon and a space after the key");
     }
     // In {password: a,b} the rest of the password becomes a key with no value.

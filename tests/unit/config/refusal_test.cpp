@@ -126,6 +126,8 @@ TEST(ConfigRefusal, ContradictionsAreRefused) {
   expect_setting_refused("auth: {users: [{name: a, password: x}, {name: a, password: y}]}",
                          "duplicate user");
   expect_setting_refused("backend: {password: x, password_env: X}", "a second password");
+  expect_setting_refused("admin: {token: x, token_env: X}", "a second token");
+  expect_setting_refused("admin: {token: two words}", "printable ASCII characters, with no spaces");
   expect_setting_refused("admin: {listen: 'localhost:6380'}", "already a client listener");
   expect_setting_refused("pins: [{db: 1, prefix: p, node: cache-a}]", "exactly one");
   expect_setting_refused("pins: [{db: 1, node: cache-a}, {db: 1, node: cache-a}]", "duplicate pin");
