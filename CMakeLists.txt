@@ -15,7 +15,16 @@ option(RINGSIDE_TESTS "Build the unit tests and the simulator" OFF)
 option(RINGSIDE_WERROR "Treat warnings as errors" OFF)
 set(RINGSIDE_SANITIZE "" CACHE STRING "Sanitizers, as -fsanitize takes them")
 
+# Most of a small file's build time goes to the headers that it shares with its neighbours, so each
+# target is compiled as one file. Names in anonymous namespaces must differ within a target.
+option(CMAKE_UNITY_BUILD "Compile each target as one translation unit" ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
+
 add_compile_options(-Wall -Wextra $<$<BOOL:${RINGSIDE_WERROR}>:-Werror>)
+if(CMAKE_UNITY_BUILD)
+  # g++ takes an included source file for a header, whose anonymous types would be a mistake.
+  add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+endif()
 if(RINGSIDE_SANITIZE)
   add_compile_options(-fsanitize=${RINGSIDE_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer)

@@ -9,10 +9,10 @@
 #include <cerrno>
 #include <optional>
 #include <stdexcept>
-#include <system_error>
 #include <utility>
 
 #include "base/log.h"
+#include "net/errno_text.h"
 #include "net/resolver.h"
 #include "net/unique_fd.h"
 
@@ -22,8 +22,6 @@ namespace {
 constexpr int kBacklog = 65535;  // the kernel lowers it to net.core.somaxconn
 constexpr int kAcceptsPerTurn = 128;
 constexpr auto kPauseAfterFailure = std::chrono::milliseconds(100);
-
-std::string describe(int error) { return std::generic_category().message(error); }
 
 [[noreturn]] void fail(const Address& address, const std::string& cause) {
   throw std::runtime_error("cannot listen on " + address.text() + ": " + cause);

@@ -6,15 +6,13 @@
 #include <sys/socket.h>
 #include <sys/syscall.h>
 
-#include <system_error>
+#include "net/errno_text.h"
 
 namespace ringside::net {
 namespace {
 
 constexpr std::size_t kReadSize = std::size_t{256} << 10;
 constexpr std::size_t kLeastReadSize = std::size_t{64} << 10;
-
-std::string describe(int error) { return std::generic_category().message(error); }
 
 Transferred outcome(ssize_t count) {
   using Status = Transferred::Status;

@@ -9,7 +9,7 @@
 namespace ringside::session {
 namespace {
 
-constexpr Duration kRetryInterval = std::chrono::milliseconds(100);
+constexpr Duration kTendInterval = std::chrono::milliseconds(100);
 constexpr std::string_view kEverything = "_\r\n";
 
 void push_invalidation(Session& to, std::string_view keys, bool redirected) {
@@ -62,7 +62,7 @@ void Tracker::Leg::on_lost() {
   missed_reads = missed_reads || tracker.options_.broadcast || link->ready();
   state = kOff;
   tracker.progressed_.set();
-  if (!tracker.tend_timer_.armed()) tracker.tend_timer_.after(kRetryInterval);
+  if (!tracker.tend_timer_.armed()) tracker.tend_timer_.after(kTendInterval);
 }
 
 void Tracker::Leg::on_push(std::string_view push) {
@@ -115,7 +115,7 @@ void Tracker::tend_legs() {
   const auto obsolete = [&](const Leg& leg) {
     return !leg.used && std::ranges::find(nodes, leg.node) == nodes.end();
   };
-  if (std::ranges::any_of(legs_, obsolete)) tend_timer_.after(kRetryInterval);
+  if (std::ranges::any_of(legs_, obsolete)) tend_timer_.after(kTendInterval);
   progressed_.set();
 }
 

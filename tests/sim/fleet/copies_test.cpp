@@ -10,17 +10,17 @@
 namespace ringside::sim {
 namespace {
 
-constexpr std::uint64_t kSeeds = 300;
+constexpr std::uint64_t kCopiesSeeds = 300;
 #ifdef __SANITIZE_ADDRESS__
-constexpr std::uint64_t kUsualSeeds = 15;
+constexpr std::uint64_t kUsualCopiesSeeds = 15;
 #else
-constexpr std::uint64_t kUsualSeeds = 100;
+constexpr std::uint64_t kUsualCopiesSeeds = 100;
 #endif
 
-void expect_no_violation(Trouble trouble) {
+void expect_sound_copies(Trouble trouble) {
   std::uint64_t seeds = 0;
   std::uint64_t forfeits = 0;
-  for_each_seed(kUsualSeeds, [&](std::uint64_t seed) {
+  for_each_seed(kUsualCopiesSeeds, [&](std::uint64_t seed) {
     const Verdict verdict = run_fleet(seed, trouble, Copies::kAwaited);
     for (const Violation& found : verdict.violations) violation(found.what);
     ++seeds;
@@ -30,23 +30,23 @@ void expect_no_violation(Trouble trouble) {
 }
 
 TEST(Copies, EditsCauseNoMissAndLeaveEqualCopiesOnExactlyTheOwners) {
-  expect_no_violation(Trouble::kEditsOnly);
+  expect_sound_copies(Trouble::kEditsOnly);
 }
 
 TEST(Copies, FailingProxiesCauseNoStaleReadAndLoseNoKey) {
-  expect_no_violation(Trouble::kProxyFaults);
+  expect_sound_copies(Trouble::kProxyFaults);
 }
 
 TEST(Copies, NodesThatFailOneAtATimeLoseNoAcknowledgedWrite) {
-  expect_no_violation(Trouble::kOneNodeAtATime);
+  expect_sound_copies(Trouble::kOneNodeAtATime);
 }
 
-TEST(Copies, NodesThatFailTogetherCauseNoStaleRead) { expect_no_violation(Trouble::kNodeFaults); }
+TEST(Copies, NodesThatFailTogetherCauseNoStaleRead) { expect_sound_copies(Trouble::kNodeFaults); }
 
 // The seed must pass when copies are awaited, so that `acks` is what the checker has noticed.
 TEST(Copies, WithOneAckAFailingNodeLosesAnAcknowledgedWrite) {
   log::configure(log::Level::kOff, log::Format::kText);
-  for (std::uint64_t seed = 1; seed <= kSeeds; ++seed) {
+  for (std::uint64_t seed = 1; seed <= kCopiesSeeds; ++seed) {
     const Violations found =
         run_fleet(seed, Trouble::kOneNodeAtATime, Copies::kUnawaited).violations;
     if (std::ranges::count(found, Violation::Kind::kStale, &Violation::kind) == 0) continue;

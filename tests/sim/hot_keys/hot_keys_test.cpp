@@ -18,9 +18,9 @@ using namespace std::chrono_literals;
 using Write = History::Write;
 
 #ifdef __SANITIZE_ADDRESS__
-constexpr std::uint64_t kUsualSeeds = 8;
+constexpr std::uint64_t kUsualHotSeeds = 8;
 #else
-constexpr std::uint64_t kUsualSeeds = 50;
+constexpr std::uint64_t kUsualHotSeeds = 50;
 #endif
 
 constexpr Duration kPromisedLag = 50ms;
@@ -183,7 +183,7 @@ class Story {
 void expect_no_violation(Relief relief, bool healthy) {
   std::uint64_t reads = 0;
   std::uint64_t relieved = 0;
-  for_each_seed(kUsualSeeds, [&](std::uint64_t seed) {
+  for_each_seed(kUsualHotSeeds, [&](std::uint64_t seed) {
     Story story(seed, relief, healthy ? kPromisedLag : kAnyLag);
     for (const Violation& found : story.run(healthy)) violation(found.what);
     reads += story.reads;

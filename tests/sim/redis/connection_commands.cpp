@@ -201,7 +201,7 @@ std::string publish(const Call& call) {
 
 constexpr std::uint8_t kTransacts = kNotQueued | kNotInScripts;
 
-constexpr Command kCommands[] = {
+constexpr Command kConnectionCommands[] = {
     {"client|id", 2, kNotInScripts, client_id},
     {"client|kill", -3, kNotInScripts, client_kill},
     {"client|list", -2, kNotInScripts, client_list},
@@ -224,6 +224,6 @@ constexpr Command kCommands[] = {
 
 }  // namespace
 
-std::span<const Command> connection_commands() { return kCommands; }
+std::span<const Command> connection_commands() { return kConnectionCommands; }
 
 }  // namespace ringside::sim::redis

@@ -201,7 +201,7 @@ std::string sscan(const Call& call) {
   return page_reply(options, page);
 }
 
-constexpr Command kCommands[] = {
+constexpr Command kKeyCommands[] = {
     {"dbsize", 1, 0, dbsize},
     {"del", -2, kWrites, del},
     {"dump", 2, 0, dump},
@@ -221,7 +221,7 @@ constexpr Command kCommands[] = {
 
 }  // namespace
 
-std::span<const Command> key_commands() { return kCommands; }
+std::span<const Command> key_commands() { return kKeyCommands; }
 
 bool matches(std::string_view pattern, std::string_view text) {
   for (; !pattern.empty(); pattern.remove_prefix(1), text.remove_prefix(1)) {

@@ -185,7 +185,7 @@ std::string function_flush(const Call& call) {
   return ok();
 }
 
-constexpr Command kCommands[] = {
+constexpr Command kScriptCommands[] = {
     {"eval", -3, kNotInScripts, eval},
     {"fcall_ro", -3, kNotInScripts, fcall_ro},
     {"function|delete", 3, kWrites | kNotInScripts, function_delete},
@@ -197,7 +197,7 @@ constexpr Command kCommands[] = {
 
 }  // namespace
 
-std::span<const Command> script_commands() { return kCommands; }
+std::span<const Command> script_commands() { return kScriptCommands; }
 
 bool script_needs_memory(std::string_view text) {
   const Shebang shebang(text);

@@ -170,7 +170,7 @@ std::string hmget(const Call& call) {
   return reply;
 }
 
-constexpr Command kCommands[] = {
+constexpr Command kValueCommands[] = {
     {"getrange", 4, 0, getrange},  {"hdel", -3, kWrites, remove<Hash>},
     {"hmget", -3, 0, hmget},       {"hset", -4, kGrows, hset},
     {"append", 3, kGrows, append}, {"get", 2, 0, get},
@@ -185,6 +185,6 @@ constexpr Command kCommands[] = {
 
 }  // namespace
 
-std::span<const Command> value_commands() { return kCommands; }
+std::span<const Command> value_commands() { return kValueCommands; }
 
 }  // namespace ringside::sim::redis
