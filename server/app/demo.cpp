@@ -130,10 +130,12 @@ int demo(const config::Flags& flags) {
   const std::string path = directory.path() / "ringside.yaml";
   write_config(path, choose_settings(flags, nodes), !flags.auth.empty(), nodes);
   const config::Config config = config::load_file(path);
-  return serve(config, path, [&] {
+  const auto on_ready = [&] {
     if (interrupted != 0) std::raise(SIGTERM);
     print_guide(config, path, nodes);
-  });
+  };
+  // The nodes end with this process.
+  return serve(config, path, on_ready, Upgrades::kRefused);
 }
 
 }  // namespace ringside::app

@@ -8,6 +8,7 @@
 
 #include "admin/routes.h"
 #include "app/threads.h"
+#include "app/upgrade.h"
 #include "base/version.h"
 #include "config/load.h"
 #include "net/file_watcher.h"
@@ -16,6 +17,9 @@
 
 namespace ringside::app {
 namespace {
+
+// After an upgrade, for admin connections that were accepted just before it.
+constexpr Duration kLastAdminRequests = std::chrono::seconds(1);
 
 void allow_many_descriptors() {
   rlimit limit{};
@@ -28,11 +32,13 @@ net::TlsContext context_for(const config::Config& config) {
   return config.tls ? net::server_context(*config.tls) : nullptr;
 }
 
-// The main thread's part: listeners, signals, reloads and the admin server.
+// The main thread's part: listeners, signals, reloads, upgrades and the admin server.
 class Daemon {
  public:
-  Daemon(config::Config first, std::string path)
+  Daemon(config::Config first, std::string path, Upgrades upgrades)
       : path_(std::move(path)),
+        upgrades_(upgrades),
+        inherited_(predecessor_.in_charge() ? predecessor_.sockets() : net::activated_sockets()),
         tls_(context_for(first)),
         latest_(std::make_shared<const config::Config>(std::move(first))),
         threads_(main_, latest_, path_.empty(),
@@ -41,19 +47,18 @@ class Daemon {
                    main_.stop();
                  }),
         subject_{threads_.process(), threads_.status(), threads_.control_stats()},
-        watcher_(main_, [this] { reload(); }) {
-    const config::Config& config = *latest_;
-    main_.on_signals({SIGHUP, SIGINT, SIGTERM},
-                     [this](int signal) { signal == SIGHUP ? reload() : stop(); });
-    watch_files(config);
-    for (const Address& address : config.listen) listen(address);
-    if (config.admin_listen) {
-      admin_.emplace(main_, *config.admin_listen, [this](const net::HttpRequest& request) {
-        return admin::respond(subject_, request);
-      });
+        watcher_(main_, [this] { reload(); }),
+        upgrade_(main_, [this] { step_back(); }) {
+    main_.on_signals({SIGHUP}, [this](int) { reload(); });
+    main_.on_signals({SIGINT, SIGTERM}, [this](int) { stop(); });
+    main_.on_signals({SIGUSR2}, [this](int) { upgrade(); });
+    watch_files(*latest_);
+    if (predecessor_.in_charge()) {
+      take_over_once_ready();
+    } else {
+      open_listeners();
+      announce();
     }
-    log::info("ringside {} is serving {} nodes with {} workers", version(), config.nodes.size(),
-              threads_.process().stats.size());
     flush_log();
   }
 
@@ -64,12 +69,84 @@ class Daemon {
   }
 
  private:
-  void listen(const Address& address) {
-    listeners_.emplace_back(main_, address, [this](int fd, std::string peer, std::string local) {
+  void open_listeners() {
+    const auto assign = [this](int fd, std::string peer, std::string local) {
       threads_.assign(net::UniqueFd(fd), {std::move(peer), std::move(local), fd}, tls_);
-    });
-    log::info("listening on {}", address.text());
+    };
+    for (const Address& address : latest_->listen) {
+      listeners_.emplace_back(main_, address, assign, &inherited_);
+      log::info("listening on {}", address.text());
+    }
+    if (latest_->admin_listen) {
+      const auto respond = [this](const net::HttpRequest& request) {
+        return admin::respond(subject_, request);
+      };
+      admin_.emplace(main_, *latest_->admin_listen, respond, &inherited_);
+    }
+    inherited_.refuse_unclaimed();
   }
+
+  void each_listener(const std::function<void(net::Listener&)>& visit) {
+    for (net::Listener& listener : listeners_) visit(listener);
+    if (!admin_) return;
+    if (std::optional<net::Listener>& listener = admin_->listener()) visit(*listener);
+  }
+
+  void announce() {
+    log::info("ringside {} is serving {} nodes with {} workers", version(), latest_->nodes.size(),
+              threads_.process().stats.size());
+    net::notify_service("READY=1");
+    if (const auto timeout = net::watchdog_timeout()) feed_watchdog(*timeout / 4);
+  }
+
+  void feed_watchdog(Duration interval) {
+    threads_.call_roll([this, interval] {
+      if (replaced_) return;
+      net::notify_service("WATCHDOG=1");
+      main_.after(interval, [this, interval] { feed_watchdog(interval); });
+    });
+  }
+
+  void take_over_once_ready() {
+    net::HttpRequest probe;
+    probe.path = "/readyz";
+    if (admin::respond(subject_, probe).status != 200) {
+      return main_.after(std::chrono::milliseconds(10), [this] { take_over_once_ready(); });
+    }
+    // Nothing is accepted before the loop's next turn.
+    open_listeners();
+    predecessor_.relieve();
+    each_listener([](net::Listener& listener) { listener.own_file(true); });
+    inherited_.discard_unclaimed();
+    announce();
+  }
+
+  void upgrade() {
+    if (upgrades_ == Upgrades::kRefused) return log::warn("ignoring SIGUSR2: this is a demo");
+    if (!in_charge() || subject_.stopping)
+      return log::warn("ignoring SIGUSR2: this process is not accepting clients");
+    std::vector<net::PassedSocket> sockets;
+    each_listener([&](const net::Listener& listener) { listener.list_sockets(sockets); });
+    upgrade_.begin(sockets, latest_->timeouts.upgrade);
+  }
+
+  // Closing a busy client would fail the request that it is about to send, so each gets time to
+  // pause or leave. /readyz stays as it is, since the address is still served.
+  void step_back() {
+    replaced_ = true;
+    each_listener([](net::Listener& listener) { listener.own_file(false); });
+    listeners_.clear();
+    if (admin_) admin_->listener().reset();
+    main_.after(kLastAdminRequests, [this] {
+      if (!subject_.stopping) threads_.wind_down([this] { main_.stop(); });
+    });
+    main_.after(latest_->timeouts.upgrade, [this] {
+      if (!subject_.stopping) stop();
+    });
+  }
+
+  // Whether this is the process that systemd watches and that new clients reach.
+  [[nodiscard]] bool in_charge() const { return !replaced_ && !predecessor_.in_charge(); }
 
   void watch_files(const config::Config& config) {
     if (path_.empty()) return;
@@ -119,7 +196,8 @@ class Daemon {
     // A second signal means that somebody will not wait.
     if (std::exchange(subject_.stopping, true)) return main_.stop();
     log::info("shutting down, once what is in flight has finished");
-    net::notify_service("STOPPING=1");
+    upgrade_.abandon();
+    if (in_charge()) net::notify_service("STOPPING=1");
     listeners_.clear();
     threads_.drain([this] { main_.stop(); });
     main_.after(latest_->timeouts.drain, [this] {
@@ -130,6 +208,9 @@ class Daemon {
 
   net::MainLoop main_;
   std::string path_;
+  Upgrades upgrades_;
+  net::Predecessor predecessor_;
+  net::InheritedSockets inherited_;
   net::TlsContext tls_;
   std::shared_ptr<const config::Config> latest_;
   std::string refusal_;
@@ -138,17 +219,19 @@ class Daemon {
   net::FileWatcher watcher_;
   std::list<net::Listener> listeners_;
   std::optional<net::HttpServer> admin_;
+  Upgrade upgrade_;
+  bool replaced_ = false;
 };
 
 }  // namespace
 
-int serve(config::Config config, const std::string& path, const std::function<void()>& on_ready) {
+int serve(config::Config config, const std::string& path, const std::function<void()>& on_ready,
+          Upgrades upgrades) {
   log::configure(config.log_level, config.log_format);
   std::signal(SIGPIPE, SIG_IGN);
   allow_many_descriptors();
   try {
-    Daemon daemon(std::move(config), path);
-    net::notify_service("READY=1");
+    Daemon daemon(std::move(config), path, upgrades);
     if (on_ready) on_ready();
     daemon.run();
   } catch (const std::exception& error) {

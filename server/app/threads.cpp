@@ -134,4 +134,14 @@ void Threads::drain(std::function<void()> done) {
   tell_workers([report](session::Worker& worker) { worker.drain(report); });
 }
 
+void Threads::wind_down(std::function<void()> done) {
+  const auto report = after_every_worker([this, done = std::move(done)] { main_.post(done); });
+  tell_workers([report](session::Worker& worker) { worker.wind_down(report); });
+}
+
+void Threads::call_roll(std::function<void()> done) {
+  const auto report = after_every_worker([this, done = std::move(done)] { main_.post(done); });
+  control_thread_.post([this, report] { tell_workers([report](session::Worker&) { report(); }); });
+}
+
 }  // namespace ringside::app

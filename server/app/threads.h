@@ -29,8 +29,12 @@ class Threads {
   void reload(std::shared_ptr<const config::Config> config);
   void reject_reload(std::string why);
 
-  // `done` runs on the main loop.
+  // As the workers' methods of these names. `done` runs on the main loop.
   void drain(std::function<void()> done);
+  void wind_down(std::function<void()> done);
+
+  // `done` runs on the main loop once every thread's loop has turned, so never if one is stuck.
+  void call_roll(std::function<void()> done);
 
   [[nodiscard]] const session::Process& process() const { return process_; }
   [[nodiscard]] const fleet::StatusBoard& status() const { return status_; }

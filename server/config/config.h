@@ -64,6 +64,7 @@ struct Timeouts {
   Duration request = std::chrono::seconds(2);
   Duration auth = std::chrono::seconds(10);   // for a client to log in
   Duration drain = std::chrono::seconds(10);  // for work in flight at shutdown
+  Duration upgrade = std::chrono::seconds(30);
 };
 
 enum class OnFailure { kEject, kWait };

@@ -18,6 +18,7 @@ void read_timeouts(const Setting& setting, Config& config) {
   if (const auto s = section["request"]) timeouts.request = s->duration();
   if (const auto s = section["auth"]) timeouts.auth = s->duration();
   if (const auto s = section["drain"]) timeouts.drain = s->duration();
+  if (const auto s = section["upgrade"]) timeouts.upgrade = s->duration();
   section.refuse_unknown_keys();
 }
 

@@ -189,12 +189,13 @@ class HttpConnection : public std::enable_shared_from_this<HttpConnection> {
 
 class HttpServer::Impl {
  public:
-  Impl(MainLoop& loop, const Address& address, Handler handler)
+  Impl(MainLoop& loop, const Address& address, Handler handler, InheritedSockets* inherited)
       : loop_(loop),
         handler_(std::move(handler)),
-        listener_(loop, address,
-                  [this](int fd, const std::string&, const std::string&) { serve(UniqueFd(fd)); }) {
-  }
+        listener_(
+            std::in_place, loop, address,
+            [this](int fd, const std::string&, const std::string&) { serve(UniqueFd(fd)); },
+            inherited) {}
 
   ~Impl() {
     for (const auto& weak : connections_) {
@@ -202,7 +203,8 @@ class HttpServer::Impl {
     }
   }
 
-  [[nodiscard]] std::uint16_t port() const { return listener_.port(); }
+  [[nodiscard]] std::uint16_t port() const { return listener_ ? listener_->port() : 0; }
+  std::optional<Listener>& listener() { return listener_; }
 
  private:
   void serve(UniqueFd fd) {
@@ -231,14 +233,17 @@ class HttpServer::Impl {
   MainLoop& loop_;
   Handler handler_;
   std::vector<std::weak_ptr<HttpConnection>> connections_;
-  Listener listener_;
+  std::optional<Listener> listener_;
 };
 
-HttpServer::HttpServer(MainLoop& loop, const Address& address, Handler handler)
-    : impl_(std::make_unique<Impl>(loop, address, std::move(handler))) {}
+HttpServer::HttpServer(MainLoop& loop, const Address& address, Handler handler,
+                       InheritedSockets* inherited)
+    : impl_(std::make_unique<Impl>(loop, address, std::move(handler), inherited)) {}
 
 HttpServer::~HttpServer() = default;
 
 std::uint16_t HttpServer::port() const { return impl_->port(); }
+
+std::optional<Listener>& HttpServer::listener() { return impl_->listener(); }
 
 }  // namespace ringside::net

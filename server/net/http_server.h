@@ -6,9 +6,11 @@
 #include <functional>
 #include <map>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "base/address.h"
+#include "net/listener.h"
 #include "net/main_loop.h"
 
 namespace ringside::net {
@@ -29,12 +31,16 @@ class HttpServer {
   using Handler = std::function<HttpResponse(const HttpRequest&)>;
 
   // Throws std::runtime_error if it cannot listen.
-  HttpServer(MainLoop& loop, const Address& address, Handler handler);
+  HttpServer(MainLoop& loop, const Address& address, Handler handler,
+             InheritedSockets* inherited = nullptr);
   ~HttpServer();
   HttpServer(const HttpServer&) = delete;
   HttpServer& operator=(const HttpServer&) = delete;
 
   [[nodiscard]] std::uint16_t port() const;
+
+  // Resetting it stops the accepting, and leaves open connections served.
+  std::optional<Listener>& listener();
 
  private:
   class Impl;

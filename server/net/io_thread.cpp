@@ -15,7 +15,8 @@ void IoThread::start(const std::string& name, std::function<std::shared_ptr<void
     // Signals are the main thread's, and would only interrupt this one's system calls.
     sigset_t signals;
     sigemptyset(&signals);
-    for (const int signal : {SIGHUP, SIGINT, SIGTERM, SIGPIPE}) sigaddset(&signals, signal);
+    for (const int signal : {SIGHUP, SIGINT, SIGTERM, SIGUSR2, SIGPIPE})
+      sigaddset(&signals, signal);
     pthread_sigmask(SIG_BLOCK, &signals, nullptr);
     const std::shared_ptr<void> tenant = make();
     loop_->run();

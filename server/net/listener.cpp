@@ -1,11 +1,9 @@
 #include "net/listener.h"
 
-#include <arpa/inet.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <sys/stat.h>
 
-#include <array>
 #include <cerrno>
 #include <optional>
 #include <stdexcept>
@@ -14,6 +12,7 @@
 #include "base/log.h"
 #include "net/errno_text.h"
 #include "net/resolver.h"
+#include "net/socket_name.h"
 #include "net/unique_fd.h"
 
 namespace ringside::net {
@@ -29,25 +28,6 @@ constexpr auto kPauseAfterFailure = std::chrono::milliseconds(100);
 
 const sockaddr* native(const SocketAddress& address) {
   return reinterpret_cast<const sockaddr*>(&address.storage);
-}
-
-Address ip_address(const sockaddr_storage& storage) {
-  std::array<char, INET6_ADDRSTRLEN> host{};
-  if (storage.ss_family == AF_INET6) {
-    const auto* v6 = reinterpret_cast<const sockaddr_in6*>(&storage);
-    ::inet_ntop(AF_INET6, &v6->sin6_addr, host.data(), host.size());
-    return {host.data(), ntohs(v6->sin6_port), ""};
-  }
-  const auto* v4 = reinterpret_cast<const sockaddr_in*>(&storage);
-  ::inet_ntop(AF_INET, &v4->sin_addr, host.data(), host.size());
-  return {host.data(), ntohs(v4->sin_port), ""};
-}
-
-Address local_address(int fd) {
-  sockaddr_storage storage{};
-  socklen_t length = sizeof storage;
-  ::getsockname(fd, reinterpret_cast<sockaddr*>(&storage), &length);
-  return ip_address(storage);
 }
 
 UniqueFd open_socket(int family) {
@@ -105,13 +85,16 @@ std::optional<std::pair<dev_t, ino_t>> file_identity(const std::string& path) {
 
 class Listener::Acceptor : public std::enable_shared_from_this<Acceptor> {
  public:
-  Acceptor(MainLoop& loop, Address address, UniqueFd fd, OnAccept on_accept)
+  enum class Origin : std::uint8_t { kBound, kPredecessor, kSystemd };
+
+  Acceptor(MainLoop& loop, Address address, UniqueFd fd, Origin origin, OnAccept on_accept)
       : loop_(loop),
         address_(std::move(address)),
         fd_(std::move(fd)),
         waiter_(loop, fd_.get()),
         on_accept_(std::move(on_accept)),
-        socket_file_(file_identity(address_.path)) {
+        activated_(origin == Origin::kSystemd) {
+    own_file(origin == Origin::kBound);
     wait();
   }
 
@@ -121,6 +104,12 @@ class Listener::Acceptor : public std::enable_shared_from_this<Acceptor> {
       ::unlink(address_.path.c_str());
     }
   }
+
+  void own_file(bool own) {
+    socket_file_ = own && !activated_ ? file_identity(address_.path) : std::nullopt;
+  }
+
+  [[nodiscard]] PassedSocket socket() const { return {fd_.get(), activated_}; }
 
   // For a listener destroyed by its own callback, while accept_some() keeps this alive.
   void stop() { stopped_ = true; }
@@ -156,7 +145,7 @@ class Listener::Acceptor : public std::enable_shared_from_this<Acceptor> {
     if (address_.is_unix()) {
       on_accept_(fd, address_.path + ":0", address_.path + ":0");
     } else {
-      on_accept_(fd, ip_address(peer).text(), local_address(fd).text());
+      on_accept_(fd, to_address(peer).text(), local_address(fd).text());
     }
   }
 
@@ -175,22 +164,34 @@ class Listener::Acceptor : public std::enable_shared_from_this<Acceptor> {
   UniqueFd fd_;
   ReadWaiter waiter_;
   OnAccept on_accept_;
+  bool activated_;
   std::optional<std::pair<dev_t, ino_t>> socket_file_;
   bool stopped_ = false;
 };
 
-Listener::Listener(MainLoop& loop, const Address& address, OnAccept on_accept) {
+Listener::Listener(MainLoop& loop, const Address& address, OnAccept on_accept,
+                   InheritedSockets* inherited) {
+  using Origin = Acceptor::Origin;
   const auto shared = std::make_shared<OnAccept>(std::move(on_accept));
   const OnAccept forward = [shared](int fd, std::string peer, std::string local) {
     (*shared)(fd, std::move(peer), std::move(local));
   };
+  const auto accept_on = [&](UniqueFd fd, Origin origin) {
+    acceptors_.push_back(std::make_shared<Acceptor>(loop, address, std::move(fd), origin, forward));
+  };
   std::string cause;
   for (const SocketAddress& target : resolve_now(address, cause)) {
+    if (auto passed =
+            inherited != nullptr ? inherited->claim(to_address(target.storage)) : std::nullopt) {
+      if (!address.is_unix()) set_tcp_options(passed->fd.get(), target.storage.ss_family);
+      accept_on(std::move(passed->fd), passed->activated ? Origin::kSystemd : Origin::kPredecessor);
+      continue;
+    }
     if (address.is_unix()) remove_dead_socket_file(address, target);
     UniqueFd fd;
     const int error = listen_at(target, fd);
     if (error == 0) {
-      acceptors_.push_back(std::make_shared<Acceptor>(loop, address, std::move(fd), forward));
+      accept_on(std::move(fd), Origin::kBound);
       continue;
     }
     cause = describe(error);
@@ -202,6 +203,14 @@ Listener::Listener(MainLoop& loop, const Address& address, OnAccept on_accept) {
 
 Listener::~Listener() {
   for (const auto& acceptor : acceptors_) acceptor->stop();
+}
+
+void Listener::own_file(bool own) {
+  for (const auto& acceptor : acceptors_) acceptor->own_file(own);
+}
+
+void Listener::list_sockets(std::vector<PassedSocket>& sockets) const {
+  for (const auto& acceptor : acceptors_) sockets.push_back(acceptor->socket());
 }
 
 std::uint16_t Listener::port() const { return acceptors_.front()->port(); }

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "base/address.h"
+#include "net/inherited_sockets.h"
 #include "net/main_loop.h"
 
 namespace ringside::net {
@@ -18,11 +19,18 @@ class Listener {
   // `peer` and `local` are spelt as `addr` and `laddr` are in Redis's CLIENT LIST.
   using OnAccept = std::function<void(int fd, std::string peer, std::string local)>;
 
-  // Binds every address of a host name. Throws std::runtime_error if it cannot listen.
-  Listener(MainLoop& loop, const Address& address, OnAccept on_accept);
+  // Binds every address of a host name, but for those that it can claim from `inherited`. Throws
+  // std::runtime_error if it cannot listen.
+  Listener(MainLoop& loop, const Address& address, OnAccept on_accept,
+           InheritedSockets* inherited = nullptr);
   ~Listener();
   Listener(const Listener&) = delete;
   Listener& operator=(const Listener&) = delete;
+
+  // Whether to remove a Unix socket's file in the end. At first that is so if it was bound here,
+  // and it is never so for one of systemd's.
+  void own_file(bool own);
+  void list_sockets(std::vector<PassedSocket>& sockets) const;
 
   // The first socket's TCP port, which the kernel chose if the address said 0.
   [[nodiscard]] std::uint16_t port() const;

@@ -262,8 +262,16 @@ void Session::follow_topology(bool changed_hands, bool changed_nodes) {
   if (tracker && (changed_hands || changed_nodes)) tracker->follow_nodes();
 }
 
+// One that has yet to send anything is about to, and would take a close for a failure.
+bool Session::between_tasks() const {
+  return last_command != nullptr && !multi && !watch && !barrier_ && replies_.empty() &&
+         input_bytes() == 0 && output_bytes() == 0;
+}
+
 void Session::keep_house() {
   const TimePoint now = worker.scheduler.now();
+  if (worker.winding_down() && now - last_active >= std::chrono::seconds(1) && between_tasks())
+    finish();
   if (now - last_active >= std::chrono::seconds(1)) replies_.trim();
   if (logged_in) {
     logged_out_at_ = now;

@@ -115,6 +115,7 @@ class Session final : private StreamHandler, public backend::ReplySink {
   [[nodiscard]] bool may_dispatch() const;
   void enforce_buffer_limits();
   void settle();
+  [[nodiscard]] bool between_tasks() const;
 
   std::unique_ptr<Stream> stream_;
   resp::RequestScanner scanner_;

@@ -122,6 +122,12 @@ void Worker::drain(std::function<void()> drained) {
   destroy_job_.schedule();
 }
 
+void Worker::wind_down(std::function<void()> drained) {
+  winding_down_ = true;
+  drained_ = std::move(drained);
+  destroy_job_.schedule();
+}
+
 Session* Worker::find(std::uint64_t client_id) const {
   const auto found = sessions_.find(client_id);
   return found == sessions_.end() || found->second->closed() ? nullptr : found->second.get();

@@ -64,6 +64,8 @@ class Worker {
 
   // Answers what clients have sent so far and closes them, then calls `drained`.
   void drain(std::function<void()> drained);
+  // Goes on serving, closes each client that falls idle, and calls `drained` when none is left.
+  void wind_down(std::function<void()> drained);
 
   // Runs `question` on every worker, and gives their answers in order.
   Task<std::vector<std::string>> ask_all(std::function<std::string(Worker&)> question);
@@ -78,6 +80,7 @@ class Worker {
   [[nodiscard]] const auto& sessions() const { return sessions_; }
   [[nodiscard]] bool denies(const commands::Command& command) const;
   [[nodiscard]] bool draining() const { return draining_; }
+  [[nodiscard]] bool winding_down() const { return winding_down_; }
 
   // For a session that has nothing left to do. It is destroyed at the end of the turn.
   void release(std::uint64_t client_id);
@@ -127,6 +130,7 @@ class Worker {
   TimePoint lease_;
   TimePoint at_rest_until_;
   bool draining_ = false;
+  bool winding_down_ = false;
   std::function<void()> drained_;
   Job destroy_job_;
   Timer house_timer_;

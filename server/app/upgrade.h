@@ -1,0 +1,32 @@
+// The old process's part in an upgrade: starts the new one, waits for it, and makes it the
+// service's main process. A failure is logged and changes nothing. Lives on the main loop.
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <vector>
+
+#include "net/main_loop.h"
+#include "net/succession.h"
+
+namespace ringside::app {
+
+class Upgrade {
+ public:
+  // `step_back` must stop the accepting: the new process begins when it returns.
+  Upgrade(net::MainLoop& main, std::function<void()> step_back)
+      : main_(main), step_back_(std::move(step_back)) {}
+
+  void begin(const std::vector<net::PassedSocket>& sockets, Duration patience);
+  void abandon() { successor_.reset(); }
+
+ private:
+  void poll(TimePoint deadline);
+  void fail(std::string_view why);
+
+  net::MainLoop& main_;
+  std::function<void()> step_back_;
+  std::optional<net::Successor> successor_;
+};
+
+}  // namespace ringside::app
