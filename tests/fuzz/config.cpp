@@ -1,0 +1,64 @@
+// Any text gives a usable Config, or a config::Error of one line that says where. A file's line
+// ends make no difference.
+#include <algorithm>
+#include <string>
+
+#include "config/load.h"
+#include "fuzz/fuzz.h"
+#include "ring/ring.h"
+
+namespace ringside::fuzz {
+namespace {
+
+struct Loaded {
+  RingSpec ring;
+  std::vector<config::Node> nodes;
+  std::vector<config::User> users;
+  std::string error;
+
+  bool operator==(const Loaded&) const = default;
+};
+
+void check_usable(const config::Config& config) {
+  REQUIRE(!config.listen.empty());
+  REQUIRE(config.copies >= 1 && config.copies <= config.nodes.size());
+  REQUIRE(std::ranges::equal(config.nodes, config.ring.members, {}, &config::Node::name,
+                             &Member::name));
+  for (const config::Node& node : config.nodes) {
+    REQUIRE(!node.name.empty() && node.address.empty() == node.sentinel.has_value());
+  }
+  for (const config::User& user : config.users) REQUIRE(!user.password.empty());
+  REQUIRE(config::restart_needed(config, config).empty());
+  std::size_t points = 0;
+  for (const Member& node : config.ring.members)
+    points += point_count(config.ring.vnodes, node.weight);
+  REQUIRE(points > 0 && points <= config.limits.ring_points);
+  if (points <= 256) REQUIRE(Ring(config.ring).owner(0, "key") < config.nodes.size());
+}
+
+Loaded load(std::string_view text) {
+  try {
+    const config::Config config = config::parse(text, "/etc/r.yaml");
+    check_usable(config);
+    return {config.ring, config.nodes, config.users, ""};
+  } catch (const config::Error& error) {
+    const std::string_view message = error.what();
+    REQUIRE(message.starts_with("/etc/r.yaml:") && message[12] >= '1' && message[12] <= '9');
+    REQUIRE(message.size() < 2048);
+    REQUIRE(std::ranges::none_of(message, [](unsigned char c) { return c < ' ' || c == 0x7f; }));
+    return {{}, {}, {}, std::string(message)};
+  }
+}
+
+}  // namespace
+
+void check(std::string_view input) {
+  const Loaded loaded = load(input);
+  const bool utf16 = input.starts_with('\xff') || input.starts_with('\xfe');
+  if (utf16 || input.find('\r') != std::string_view::npos) return;
+  std::string windows;
+  for (const char c : input) windows += c == '\n' ? "\r\n" : std::string(1, c);
+  REQUIRE(load(windows) == loaded);
+}
+
+}  // namespace ringside::fuzz
