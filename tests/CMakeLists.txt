@@ -21,6 +21,14 @@ endfunction()
 suite(unit ringside_admin simulator rapidcheck)
 suite(sim simulator)
 
+# Never built: this gives clang-tidy the compile commands of the fuzz targets, which scripts/fuzz
+# builds as a project of their own.
+file(GLOB fuzz_sources CONFIGURE_DEPENDS fuzz/*.cpp)
+add_library(fuzz_sources OBJECT EXCLUDE_FROM_ALL ${fuzz_sources})
+set_target_properties(fuzz_sources PROPERTIES UNITY_BUILD OFF)
+target_include_directories(fuzz_sources PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(fuzz_sources PRIVATE ringside_session)
+
 # Optimising these bodies costs more build time than it saves run time.
 target_compile_options(unit_tests PRIVATE -O0)
 

@@ -23,8 +23,11 @@ inline std::int64_t read_length(const char*& at, const char* end) {
   }
   if (end - next < 2) return kCutShort;
   if (next == digits || next[0] != '\r' || next[1] != '\n') return kInvalid;
+  const char type = *at;
   at = next + 2;
-  if (negative) return length == 1 ? kNull : kInvalid;
+  // Only "$-1" and "*-1" are nulls.
+  if (negative)
+    return length == 1 && next - digits == 1 && (type == '$' || type == '*') ? kNull : kInvalid;
   return length;
 }
 

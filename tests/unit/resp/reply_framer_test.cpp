@@ -74,8 +74,9 @@ TEST(ReplyFramerTest, NestingCostsNoStack) {
 }
 
 TEST(ReplyFramerTest, RefusesWhatIsNotAReply) {
-  for (const char* input : {"HTTP/1.1 400\r\n", "+OK\n", "$\r\n", "$x\r\n", "$-2\r\n", "*1\n\r",
-                            "*2\r\n:1\r\n?\r\n", "$99999999999999999999999"}) {
+  for (const char* input :
+       {"HTTP/1.1 400\r\n", "+OK\n", "$\r\n", "$x\r\n", "$-2\r\n", "~-1\r\n", "$-01\r\n", "*1\n\r",
+        "*2\r\n:1\r\n?\r\n", "$99999999999999999999999"}) {
     EXPECT_EQ(ReplyFramer().frame(input), Result::kError) << input;
   }
 }
