@@ -2,6 +2,7 @@
 #include <fmt/format.h>
 
 #include "app/subcommands.h"
+#include "app/warnings.h"
 #include "base/escape.h"
 
 namespace ringside::app {
@@ -12,6 +13,8 @@ int check(const std::string& path, bool json) {
   try {
     const config::Config config = config::load_file(path);
     nodes = config.nodes.size();
+    for (const std::string& warning : warnings_about(config))
+      fmt::print(stderr, "{}: warning: {}\n", path, warning);
   } catch (const config::Error& error) {
     errors.emplace_back(error.what());
   }

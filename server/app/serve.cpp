@@ -9,6 +9,7 @@
 #include "admin/routes.h"
 #include "app/threads.h"
 #include "app/upgrade.h"
+#include "app/warnings.h"
 #include "base/version.h"
 #include "config/load.h"
 #include "net/file_watcher.h"
@@ -52,7 +53,7 @@ class Daemon {
     main_.on_signals({SIGHUP}, [this](int) { reload(); });
     main_.on_signals({SIGINT, SIGTERM}, [this](int) { stop(); });
     main_.on_signals({SIGUSR2}, [this](int) { upgrade(); });
-    watch_files(*latest_);
+    note_loaded(*latest_);
     if (predecessor_.in_charge()) {
       take_over_once_ready();
     } else {
@@ -148,11 +149,9 @@ class Daemon {
   // Whether this is the process that systemd watches and that new clients reach.
   [[nodiscard]] bool in_charge() const { return !replaced_ && !predecessor_.in_charge(); }
 
-  void watch_files(const config::Config& config) {
-    if (path_.empty()) return;
-    std::vector<std::string> paths = config.files;
-    paths.push_back(path_);
-    watcher_.watch(std::move(paths));
+  void note_loaded(const config::Config& config) {
+    for (const std::string& warning : warnings_about(config)) log::warn("{}", warning);
+    if (!path_.empty()) watcher_.watch(config.files);
   }
 
   void flush_log() {
@@ -184,7 +183,7 @@ class Daemon {
       config::Config next = read_file();
       tls_ = context_for(next);
       log::configure(next.log_level, next.log_format);
-      watch_files(next);
+      note_loaded(next);
       latest_ = std::make_shared<const config::Config>(std::move(next));
       threads_.reload(latest_);
     } catch (const std::exception& error) {

@@ -24,6 +24,7 @@ struct Environment {
   stats::WorkerStats& stats;
   config::Timeouts timeouts = {};
   Label label = {};
+  std::size_t reply_size = config::Limits().reply_size;
 
   std::function<void()> on_doubt = {};  // a node's stamp was not what this thread expected
   std::function<void(const std::string& node, const Identity&)> on_abandoned =

@@ -143,7 +143,11 @@ void Link::on_input() {
   std::string_view rest = input.view();
   while (!rest.empty() && state_ != State::kClosed) {
     const resp::ReplyFramer::Result result = framer_.frame(rest);
-    if (result == resp::ReplyFramer::Result::kIncomplete) break;
+    if (result == resp::ReplyFramer::Result::kIncomplete) {
+      if (rest.size() <= environment_.reply_size) break;
+      input.clear();
+      return on_failure("sent a reply larger than limits.reply_size");
+    }
     if (result == resp::ReplyFramer::Result::kError) return on_failure("sent a malformed reply");
     deliver({rest.data(), framer_.size()});
     rest.remove_prefix(framer_.size());

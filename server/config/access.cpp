@@ -43,8 +43,9 @@ User read_user(const Setting& setting) {
 }  // namespace
 
 void read_listen(const Setting& setting, Config& config) {
+  constexpr std::size_t kMostListeners = 64;
   config.listen.clear();
-  for (const Setting& item : setting.items()) {
+  for (const Setting& item : setting.items(kMostListeners)) {
     const Address address = read_address(item);
     refuse_taken(item, address, config);
     config.listen.push_back(address);

@@ -4,6 +4,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -16,6 +17,7 @@
 namespace ringside::config {
 
 constexpr std::size_t kMiB = std::size_t{1} << 20;
+constexpr std::size_t kMaxFileSize = 4 * kMiB;
 constexpr std::size_t kMaxNodes = 1024;
 constexpr std::uint32_t kMaxWorkers = 256;
 
@@ -111,6 +113,11 @@ struct Coordination {
 struct Limits {
   std::size_t clients = 10000;
   std::size_t request_size = 512 * kMiB;
+  std::size_t arguments = std::size_t{1} << 23;
+  std::size_t reply_size = 1024 * kMiB;
+  std::size_t transaction_size = 512 * kMiB;
+  std::size_t watched_keys = 100'000;
+  std::size_t subscriptions = 1'000'000;
   std::size_t client_buffer = 1024 * kMiB;
   std::size_t total_buffer = 4096 * kMiB;
   std::size_t ring_points = std::size_t{1} << 24;
@@ -155,8 +162,8 @@ struct Config {
   log::Level log_level = log::Level::kInfo;
   log::Format log_format = log::Format::kText;
 
-  // The files that secrets and certificates were read from, to be watched with the config file.
-  std::vector<std::string> files;
+  // By path, what each file that was read held then: the config file, secrets and certificates.
+  std::map<std::string, std::string> files;
 };
 
 }  // namespace ringside::config

@@ -13,8 +13,6 @@
 namespace ringside::config {
 namespace {
 
-constexpr std::size_t kMaxFileSize = 4 * kMiB;
-
 struct OpenFile {
   int fd;
   ~OpenFile() {

@@ -55,14 +55,14 @@ Config read_config(const Yaml& yaml, Source source) {
   return config;
 }
 
-YamlPtr load_yaml(const std::string& path) {
+Config read_config_file(const std::string& path, bool read_secrets) {
   std::string bytes;
   try {
     bytes = read_file(path);
   } catch (const Error& error) {
     throw Error(path + ": cannot read the file: " + error.what());
   }
-  return parse_yaml(bytes, path);
+  return read_config(*parse_yaml(bytes, path), {path, read_secrets, {{path, bytes}}});
 }
 
 YamlPtr text_value(const std::string& text) {
@@ -77,16 +77,14 @@ YamlPtr list_value(const std::vector<std::string>& texts) {
 
 }  // namespace
 
-Config load_file(const std::string& path) {
-  return read_config(*load_yaml(path), {path, true, {}});
-}
+Config load_file(const std::string& path) { return read_config_file(path, true); }
 
 Config parse(std::string_view text, const std::string& path) {
   return read_config(*parse_yaml(text, path), {path, true, {}});
 }
 
 Placement load_placement(const std::string& path) {
-  Config config = read_config(*load_yaml(path), {path, false, {}});
+  Config config = read_config_file(path, false);
   return {std::move(config.ring), config.copies};
 }
 

@@ -177,11 +177,8 @@ void read_ring(const Setting& setting, Config& config) {
 }
 
 void read_nodes(const Setting& setting, const std::optional<Setting>& backend, Config& config) {
-  const std::vector<Setting> items = setting.items();
+  const std::vector<Setting> items = setting.items(kMaxNodes);
   if (items.empty()) setting.fail("the list is empty; add a node, as in `- 127.0.0.1:6379`");
-  if (items.size() > kMaxNodes) {
-    setting.fail(fmt::format("{} nodes are too many; list at most {}", items.size(), kMaxNodes));
-  }
   const Node defaults = backend ? read_backend(*backend) : Node{};
   config.backend = defaults;
   std::vector<Entry> entries;
@@ -209,8 +206,7 @@ void read_pins(const Setting& setting, Config& config) {
   for (const Node& node : config.nodes) names.push_back(node.name);
   auto& pins = config.ring.pins;
   const auto scope = [](const Pin& pin) { return std::tie(pin.db, pin.prefix); };
-  for (const Setting& item : setting.items()) {
-    if (pins.size() == kMaxPins) item.fail(fmt::format("too many pins; list at most {}", kMaxPins));
+  for (const Setting& item : setting.items(kMaxPins)) {
     Pin pin = read_pin(item, names);
     if (std::ranges::find(pins, scope(pin), scope) != pins.end()) {
       item.fail("duplicate pin; keep one for each prefix or db");

@@ -61,6 +61,9 @@ std::string secret_from_file(const Setting& setting, const std::string& kind) {
   std::string secret = normalise_text(setting.file());
   while (secret.ends_with('\n')) secret.pop_back();
   if (secret.empty()) setting.fail(quote(setting.text()) + " is empty; put the " + kind + " in it");
+  constexpr std::size_t kLongestSecret = 16384;  // all that Redis reads before a login
+  if (secret.size() > kLongestSecret)
+    setting.fail(quote(setting.text()) + " is larger than 16 KiB; is it the right file?");
   return secret;
 }
 

@@ -126,9 +126,12 @@ std::size_t Setting::size(std::size_t least) const {
   return static_cast<std::size_t>(std::llround(*value));
 }
 
-std::vector<Setting> Setting::items() const {
+std::vector<Setting> Setting::items(std::size_t most) const {
   if (is_empty()) return {};
   if (value_->kind != Yaml::Kind::kList) return {*this};
+  if (value_->children.size() > most) {
+    fail(fmt::format("{} entries are too many; list at most {}", value_->children.size(), most));
+  }
   std::vector<Setting> items;
   for (const Yaml::Child& item : value_->children) {
     items.emplace_back(*source_, *item.value, name_, item.line);
@@ -151,9 +154,9 @@ std::string Setting::file() const {
   }
   const std::string path = resolve(text());
   auto& files = source_->files;
-  if (std::ranges::find(files, path) == files.end()) files.push_back(path);
   try {
-    return read_file(path);
+    if (!files.contains(path)) files.emplace(path, read_file(path));
+    return files.at(path);
   } catch (const Error& error) {
     fail(fmt::format("cannot read {}: {}", quote(path), error.what()));
   }

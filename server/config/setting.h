@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <initializer_list>
+#include <map>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -19,7 +20,7 @@ namespace ringside::config {
 struct Source {
   std::string path;  // empty: the command line
   bool read_secrets = true;
-  std::vector<std::string> files;
+  std::map<std::string, std::string> files;
 };
 
 class Setting {
@@ -46,7 +47,7 @@ class Setting {
   [[nodiscard]] std::size_t size(std::size_t least) const;
 
   // The items of a list. A lone value is a list of one, and no value a list of none.
-  [[nodiscard]] std::vector<Setting> items() const;
+  [[nodiscard]] std::vector<Setting> items(std::size_t most = 4096) const;
 
   template <typename T>
   [[nodiscard]] T choice(std::initializer_list<std::pair<std::string_view, T>> choices) const {

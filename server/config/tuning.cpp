@@ -43,6 +43,12 @@ void read_limits(const Setting& setting, Config& config) {
   Limits& limits = config.limits;
   if (const auto s = section["clients"]) limits.clients = s->integer(1, kMaxClients);
   if (const auto s = section["request_size"]) limits.request_size = s->size(kSmallestBuffer);
+  if (const auto s = section["arguments"]) limits.arguments = s->integer(16, INT32_MAX);
+  if (const auto s = section["reply_size"]) limits.reply_size = s->size(kMiB);
+  if (const auto s = section["transaction_size"])
+    limits.transaction_size = s->size(kSmallestBuffer);
+  if (const auto s = section["watched_keys"]) limits.watched_keys = s->integer(1, INT32_MAX);
+  if (const auto s = section["subscriptions"]) limits.subscriptions = s->integer(1, INT32_MAX);
   if (const auto s = section["client_buffer"]) limits.client_buffer = s->size(kSmallestBuffer);
   if (const auto s = section["total_buffer"]) limits.total_buffer = s->size(kSmallestBuffer);
   if (const auto s = section["ring_points"]) limits.ring_points = s->integer(1, 1 << 28);

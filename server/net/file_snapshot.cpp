@@ -10,6 +10,7 @@
 #include <csignal>
 #include <cstdint>
 
+#include "config/config.h"
 #include "net/unique_fd.h"
 
 namespace ringside::net {
@@ -51,6 +52,7 @@ std::optional<FileSnapshot> take_snapshot(const std::string& path) {
   while (const ssize_t count = ::read(fd.get(), chunk.data(), chunk.size())) {
     if (count < 0) return unreadable(errno);
     snapshot.content.append(chunk.data(), static_cast<std::size_t>(count));
+    if (snapshot.content.size() > config::kMaxFileSize) return unreadable(EFBIG);
   }
   return snapshot;
 }

@@ -51,9 +51,9 @@ class WatchedFile {
  public:
   enum class State { kUnchanged, kSettling, kSettled };
 
-  explicit WatchedFile(std::string path)
+  WatchedFile(std::string path, std::string content)
       : path_(std::move(path)),
-        reported_(take_snapshot(path_).value_or(FileSnapshot{})),
+        reported_{0, std::move(content), take_snapshot(path_).value_or(FileSnapshot{}).inode},
         latest_(reported_) {}
 
   // Symlinks may lead somewhere new at each call. The file is watched as well as its folders,
@@ -161,14 +161,13 @@ class FileWatcher::Impl : public std::enable_shared_from_this<Impl> {
     await_events();
   }
 
-  void watch(std::vector<std::string> paths) {
+  void watch(const std::map<std::string, std::string>& contents) {
     std::map<std::string, WatchedFile> files;
-    for (std::string& path : paths) {
+    for (const auto& [path, content] : contents) {
       if (auto kept = files_.extract(path)) {
         files.insert(std::move(kept));
       } else {
-        WatchedFile file(path);
-        files.try_emplace(std::move(path), std::move(file));
+        files.try_emplace(path, path, content);
       }
     }
     files_ = std::move(files);
@@ -246,6 +245,8 @@ class FileWatcher::Impl : public std::enable_shared_from_this<Impl> {
 FileWatcher::FileWatcher(MainLoop& loop, std::function<void()> on_change)
     : impl_(std::make_shared<Impl>(loop, std::move(on_change))) {}
 
-void FileWatcher::watch(std::vector<std::string> paths) { impl_->watch(std::move(paths)); }
+void FileWatcher::watch(const std::map<std::string, std::string>& contents) {
+  impl_->watch(contents);
+}
 
 }  // namespace ringside::net

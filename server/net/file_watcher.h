@@ -3,9 +3,9 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <memory>
 #include <string>
-#include <vector>
 
 #include "net/main_loop.h"
 
@@ -18,9 +18,9 @@ class FileWatcher {
   FileWatcher(const FileWatcher&) = delete;
   FileWatcher& operator=(const FileWatcher&) = delete;
 
-  // Replaces the set. A new path is compared with what it holds now; one that was already in the
-  // set keeps its state, so no change to it is lost.
-  void watch(std::vector<std::string> paths);
+  // Replaces the set. A new path is compared with the content given, which is what the caller read
+  // there; one that was already in the set keeps its state. So no change to either is lost.
+  void watch(const std::map<std::string, std::string>& contents);
 
  private:
   class Impl;

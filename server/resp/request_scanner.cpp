@@ -84,8 +84,10 @@ Result RequestScanner::scan_array(std::string_view input, const RequestLimits& l
     if (line == Line::kIncomplete) return Result::kIncomplete;
     if (line == Line::kTooLong) return fail(out, "too big mbulk count string");
     if (line == Line::kInvalid || number > INT_MAX) return fail(out, "invalid multibulk length");
-    if (number > kMaxArgsBeforeLogin && !limits.logged_in) {
-      return fail(out, "unauthenticated multibulk length");
+    if (number > kMaxArgsBeforeLogin) {
+      if (!limits.logged_in) return fail(out, "unauthenticated multibulk length");
+      if (static_cast<std::size_t>(number) > limits.arguments)
+        return fail(out, "request has more arguments than limits.arguments");
     }
     remaining = number > 0 ? static_cast<std::size_t>(number) : 0;
   }

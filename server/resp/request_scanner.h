@@ -4,6 +4,7 @@
 // It accepts nothing that Redis would refuse, since a protocol error would close a shared link.
 #pragma once
 
+#include <climits>
 #include <cstddef>
 #include <string>
 #include <string_view>
@@ -16,6 +17,7 @@ namespace ringside::resp {
 struct RequestLimits {
   std::size_t size = std::size_t{512} << 20;  // of a whole request
   bool logged_in = true;                      // before login, only small requests are read
+  std::size_t arguments = INT_MAX;
 };
 
 // What a scan found. One is shared by all of a thread's scanners, and each scan overwrites it.

@@ -23,6 +23,7 @@ void Router::adopt(std::shared_ptr<const Topology> topology) {
   ring_ = &topology_->ring();
   indirect_ = topology_->any_ejected() || (topology_->previous && topology_->copied());
   environment_.timeouts = config().timeouts;
+  environment_.reply_size = config().limits.reply_size;
 
   // A retired node may come back while its links still carry requests, which must stay in order.
   std::multimap<std::string, backend::NodePtr> known;

@@ -16,6 +16,9 @@ namespace {
 
 using commands::Command;
 
+constexpr std::size_t kLongestName = std::size_t{64} << 10;
+constexpr std::string_view kNameTooLong = "-ERR ringside: a name may have at most 65536 bytes\r\n";
+
 bool is_printable(std::string_view text) {
   return std::ranges::all_of(text, [](char c) { return c >= '!' && c <= '~'; });
 }
@@ -44,7 +47,7 @@ std::string describe(const Session& session) {
       flags.empty() ? "N" : flags, session.caller.db, subscriptions(Subscriber::kChannel),
       subscriptions(Subscriber::kPattern), subscriptions(Subscriber::kShard),
       session.multi ? static_cast<std::int64_t>(session.multi->queued.size()) : -1, input,
-      session.multi ? session.multi->bytes : 0, output, sizeof session + input + output,
+      session.multi ? session.multi->charge.bytes() : 0, output, sizeof session + input + output,
       session.last_command == nullptr ? "NULL" : session.last_command->name, user_name(session),
       session.tracker ? static_cast<std::int64_t>(session.tracker->options().redirect) : -1,
       session.caller.protocol == resp::Protocol::kResp2 ? 2 : 3, session.library_name,
@@ -108,6 +111,7 @@ std::string set_library(Session& session, std::string_view attribute, std::strin
   if (!is_word(attribute, "lib-name") && !is_word(attribute, "lib-ver")) {
     return resp::error(fmt::format("ERR Unrecognized option '{}'", attribute));
   }
+  if (value.size() > kLongestName) return std::string(kNameTooLong);
   if (!is_printable(value)) {
     return resp::error(
         fmt::format("ERR {} cannot contain spaces, newlines or special characters.", attribute));
@@ -140,6 +144,7 @@ std::string join(const std::vector<std::string>& parts) {
 }  // namespace
 
 std::string set_client_name(Session& session, std::string_view name) {
+  if (name.size() > kLongestName) return std::string(kNameTooLong);
   if (!is_printable(name)) {
     return resp::error("ERR Client names cannot contain spaces, newlines or special characters.");
   }

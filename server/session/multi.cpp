@@ -124,10 +124,18 @@ std::string queue_in_multi(Session& session, const Command& command, const resp:
                              resp::error("ERR Command not allowed inside a transaction")));
   }
   Multi& multi = *session.multi;
-  if (!multi.spoiled) {
-    multi.queued.push_back({&command, resp::OwnedRequest(request)});
-    multi.bytes += sizeof(Multi::Queued) + request.bytes.size() + request.args.size_bytes();
+  if (multi.spoiled) return "+QUEUED\r\n";
+  const std::size_t limit = session.worker.router.config().limits.transaction_size;
+  const std::size_t bytes = multi.charge.bytes() + sizeof(Multi::Queued) + request.bytes.size() +
+                            request.args.size_bytes();
+  if (bytes > limit) {
+    session.multi = std::make_unique<Multi>();
+    return spoil_multi(
+        session, command,
+        session.worker.past_limit("the transaction is too large", "transaction_size", limit));
   }
+  multi.queued.push_back({&command, resp::OwnedRequest(request)});
+  multi.charge.set(bytes);
   return "+QUEUED\r\n";
 }
 

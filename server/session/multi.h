@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "base/text.h"
+#include "session/charge.h"
 #include "session/session.h"
 
 namespace ringside::session {
@@ -15,7 +16,7 @@ struct Multi {
   };
 
   std::vector<Queued> queued;
-  std::size_t bytes = 0;
+  Charge charge;
   bool spoiled = false;  // by an error while queueing
 };
 

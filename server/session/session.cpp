@@ -3,6 +3,7 @@
 #include "base/log.h"
 #include "session/access.h"
 #include "session/aftermath.h"
+#include "session/charge.h"
 #include "session/dispatch.h"
 #include "session/multi.h"
 #include "session/subscriber.h"
@@ -20,6 +21,9 @@ constexpr std::size_t kMostUnreadReplies = std::size_t{1} << 20;
 // Input that may wait for the nodes before the client's socket is left unread.
 constexpr std::size_t kMostInputAhead = std::size_t{1} << 20;
 
+// A client that holds less is never closed for the sake of limits.total_buffer.
+constexpr std::size_t kLittleHeld = std::size_t{16} << 10;
+
 }  // namespace
 
 struct Session::Barrier {
@@ -29,6 +33,7 @@ struct Session::Barrier {
   TimePoint started;
   std::uint64_t topology;  // the count of the worker's topologies when it was dispatched
   std::unique_ptr<Aftermath> aftermath;
+  Charge charge{request.view().bytes.size() + request.view().args.size_bytes()};
   Task<std::string> task = {};
   bool retry = false;
   bool past_gate = false;
@@ -95,8 +100,9 @@ void Session::read_requests() {
   std::string_view rest = input.view();
   resp::Scanned& scanned = worker.scanned;
   const std::size_t size_limit = worker.router.config().limits.request_size;
+  const std::size_t most_arguments = worker.router.config().limits.arguments;
   while (!starved_ && !rest.empty() && may_dispatch()) {
-    const auto result = scanner_.scan(rest, {size_limit, logged_in}, scanned);
+    const auto result = scanner_.scan(rest, {size_limit, logged_in, most_arguments}, scanned);
     if (result == resp::RequestScanner::Result::kRequest) {
       rest.remove_prefix(scanned.size);
       if (!scanned.request.args.empty()) dispatch(*this, scanned.request);
@@ -202,11 +208,13 @@ bool Session::pass_barrier() {
 }
 
 void Session::enforce_buffer_limits() {
-  const std::size_t held = input_bytes() + output_bytes() + (multi ? multi->bytes : 0);
-  if (held < kMostUnreadReplies && held <= worker.router.config().limits.client_buffer) return;
+  std::size_t held = input_bytes() + output_bytes();
+  if (multi) held += multi->charge.bytes();
+  if (subscriber) held += subscriber->bytes();
+  if (barrier_) held += barrier_->charge.bytes();
   const config::Limits& limits = worker.router.config().limits;
   const bool own = held > limits.client_buffer;
-  if (closed_ || (!own && Buffer::total_bytes() <= limits.total_buffer)) return;
+  if (closed_ || (!own && (held < kLittleHeld || !worker.must_shed(held)))) return;
   log::warn("closing client {}: it holds {} bytes, and limits.{} is reached", endpoints.remote,
             held, own ? "client_buffer" : "total_buffer");
   worker.stats.count(stats::Error::kLimit);
@@ -273,6 +281,7 @@ void Session::keep_house() {
   if (worker.winding_down() && now - last_active >= std::chrono::seconds(1) && between_tasks())
     finish();
   if (now - last_active >= std::chrono::seconds(1)) replies_.trim();
+  enforce_buffer_limits();
   if (logged_in) {
     logged_out_at_ = now;
   } else if (!closed_ && now - logged_out_at_ >= worker.router.config().timeouts.auth) {

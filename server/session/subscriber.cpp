@@ -15,6 +15,7 @@ constexpr std::string_view kSubscribe[] = {"subscribe", "psubscribe", "ssubscrib
 constexpr std::string_view kUnsubscribe[] = {"unsubscribe", "punsubscribe", "sunsubscribe"};
 constexpr Duration kRetryInterval = std::chrono::milliseconds(100);
 constexpr Duration kRetirementDelay = std::chrono::seconds(5);
+constexpr std::size_t kOverheadPerName = 96;
 
 // The key that a keyspace notification is about.
 std::optional<std::string_view> notified_key(std::string_view channel, std::string_view payload) {
@@ -143,6 +144,11 @@ void Subscriber::deliver(std::string_view message) {
   if (!holding_) session_.push(std::exchange(held_, {}));
 }
 
+std::size_t Subscriber::count_new(Kind kind, resp::Args names) const {
+  return static_cast<std::size_t>(std::ranges::count_if(
+      names, [&](std::string_view name) { return !names_[kind].contains(name); }));
+}
+
 Task<std::string> Subscriber::subscribe(Kind kind, resp::Args names) {
   catch_up();
   holding_ = true;
@@ -150,7 +156,8 @@ Task<std::string> Subscriber::subscribe(Kind kind, resp::Args names) {
     if (leg.in_step) send(leg, kSubscribe[kind], names);
   }
   for (const std::string_view name : names) {
-    names_[kind].emplace(name);
+    if (names_[kind].emplace(name).second)
+      charge_.set(charge_.bytes() + name.size() + kOverheadPerName);
     confirm(kind, kSubscribe[kind], name);
   }
   co_await confirmations();
@@ -178,7 +185,7 @@ Task<Done> Subscriber::unsubscribe(Kind kind, resp::Args names) {
     co_await confirmations();
   }
   for (const std::string& name : leaving) {
-    names_[kind].erase(name);
+    if (names_[kind].erase(name) > 0) charge_.set(charge_.bytes() - name.size() - kOverheadPerName);
     confirm(kind, kUnsubscribe[kind], name);
   }
   if (leaving.empty()) {
@@ -200,6 +207,12 @@ Task<std::string> handle_subscription(Session& session, const commands::Command&
     for (const std::string_view name : names)
       reply += confirmation(protocol, command.name, name, 0);
     co_return names.empty() ? confirmation(protocol, command.name, std::nullopt, 0) : reply;
+  }
+  const Subscriber* const before = session.subscriber.get();
+  const std::size_t limit = session.worker.router.config().limits.subscriptions;
+  if (joining &&
+      (before ? before->total() + before->count_new(kind, names) : names.size()) > limit) {
+    co_return session.worker.past_limit("too many subscriptions", "subscriptions", limit);
   }
   if (!session.subscriber) {
     Ticket ticket = session.worker.spend(Budget::kSubscribed, reply);

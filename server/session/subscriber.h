@@ -7,6 +7,7 @@
 #include <list>
 #include <set>
 
+#include "session/charge.h"
 #include "session/session.h"
 
 namespace ringside::session {
@@ -27,9 +28,12 @@ class Subscriber {
 
   [[nodiscard]] bool settled() const { return unconfirmed_ == 0; }
   [[nodiscard]] std::size_t count(Kind kind) const { return names_[kind].size(); }
-  [[nodiscard]] bool empty() const {
-    return count(kChannel) + count(kPattern) + count(kShard) == 0;
+  [[nodiscard]] std::size_t total() const {
+    return count(kChannel) + count(kPattern) + count(kShard);
   }
+  [[nodiscard]] bool empty() const { return total() == 0; }
+  [[nodiscard]] std::size_t count_new(Kind kind, resp::Args names) const;
+  [[nodiscard]] std::size_t bytes() const { return charge_.bytes() + held_.size(); }
 
  private:
   struct Leg final : backend::LinkObserver, backend::ReplySink {
@@ -55,7 +59,8 @@ class Subscriber {
 
   Session& session_;
   Ticket ticket_;
-  std::array<std::set<std::string>, 3> names_;  // by Kind
+  std::array<std::set<std::string, std::less<>>, 3> names_;  // by Kind
+  Charge charge_;                                            // for the names
   std::list<Leg> legs_;
   std::size_t unconfirmed_ = 0;
   Event confirmed_;

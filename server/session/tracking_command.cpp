@@ -26,6 +26,15 @@ Task<std::string> rehearse(Session& session, const Tracker::Options& options, st
   co_return batch[wanted].copy();
 }
 
+bool is_too_large(const Tracker::Options& options, resp::Args more) {
+  std::size_t bytes = 0;
+  for (const std::string_view word : more) bytes += word.size() + sizeof(std::string);
+  for (const std::vector<std::string>& command : options.commands) {
+    for (const std::string& word : command) bytes += word.size() + sizeof(std::string);
+  }
+  return bytes > config::kMiB;
+}
+
 }  // namespace
 
 Task<std::string> handle_tracking(Session& session, const Command& /*command*/,
@@ -61,6 +70,11 @@ Task<std::string> handle_tracking(Session& session, const Command& /*command*/,
     }
   }
 
+  if (options.broadcast && is_too_large(options, kept)) {
+    co_return session.worker.count(
+        stats::Error::kLimit,
+        resp::error("ERR ringside: a client's tracking prefixes may take at most 1 MiB"));
+  }
   std::string reply = co_await rehearse(session, options, resp::command(kept));
   if (reply != resp::kOk) co_return reply;
   if (is_word(args[2], "off")) {
@@ -76,6 +90,10 @@ Task<std::string> handle_tracking(Session& session, const Command& /*command*/,
   if (options.broadcast && options.commands.empty()) {
     options.commands.push_back({"CLIENT", "TRACKING", "OFF"});
   }
+  // Only prefixes add up; the other options are those of the last command.
+  std::erase_if(options.commands, [&](const std::vector<std::string>& earlier) {
+    return !options.broadcast || std::ranges::equal(earlier, kept);
+  });
   options.commands.emplace_back(kept.begin(), kept.end());
   co_await session.tracker->configure(std::move(options));
   co_return reply;

@@ -24,6 +24,7 @@ Watch::~Watch() {
 }
 
 bool Watch::admit(const routing::Caller& caller, resp::Args keys) {
+  key_count_ += keys.size();
   for (const std::string_view key : keys) {
     if (!spoiled_ && caller.owner(key) != node_) refusal_ = routing::cross_node_error(key_, key);
   }
@@ -34,6 +35,11 @@ Task<std::string> handle_watch(Session& session, const commands::Command& /*comm
                                resp::Request request) {
   if (session.multi) co_return resp::error("ERR WATCH inside MULTI is not allowed");
   if (std::ranges::any_of(request.args, is_reserved)) co_return reserved_key_error(session.worker);
+  const std::size_t limit = session.worker.router.config().limits.watched_keys;
+  if ((session.watch ? session.watch->key_count() : 0) + request.args.size() - 1 > limit) {
+    if (session.watch) session.watch->spoil();
+    co_return session.worker.past_limit("too many watched keys", "watched_keys", limit);
+  }
   if (!session.watch) {
     std::string error;
     Ticket ticket = session.worker.spend(Budget::kWatching, error);

@@ -17,6 +17,8 @@ class Watch final : private backend::LinkObserver {
   // Makes EXEC fail, as if a key had changed.
   void spoil() { spoiled_ = true; }
 
+  // Those that admit() was given, with repeats.
+  [[nodiscard]] std::size_t key_count() const { return key_count_; }
   [[nodiscard]] bool spoiled() const { return spoiled_; }
   [[nodiscard]] const std::string& refusal() const { return refusal_; }
   [[nodiscard]] const backend::NodePtr& node() const { return node_; }
@@ -32,6 +34,7 @@ class Watch final : private backend::LinkObserver {
   backend::NodePtr node_;
   std::unique_ptr<backend::Link> link_;
   std::string refusal_;
+  std::size_t key_count_ = 0;
   bool spoiled_ = false;
 };
 

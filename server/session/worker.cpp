@@ -4,6 +4,7 @@
 
 #include "base/log.h"
 #include "session/aftermath.h"
+#include "session/charge.h"
 #include "session/reads.h"
 #include "session/session.h"
 
@@ -164,6 +165,19 @@ std::string Worker::count(stats::Error kind, std::string error) {
   return error;
 }
 
+std::string Worker::past_limit(std::string_view what, std::string_view name, std::size_t limit) {
+  return count(stats::Error::kLimit,
+               resp::error(fmt::format("ERR ringside: {}; limits.{} is {}", what, name, limit)));
+}
+
+bool Worker::must_shed(std::size_t held) const {
+  const std::size_t limit = router.config().limits.total_buffer;
+  if (Buffer::total_bytes() + Charge::total_bytes() <= limit) return false;
+  // Half of an even share, as a buffer may be only half full.
+  const std::size_t clients = process.spent[static_cast<std::size_t>(Budget::kClients)];
+  return held >= std::min(config::kMiB, limit / (2 * clients + 1));
+}
+
 Ticket Worker::spend(Budget budget, std::string& error) {
   using Limits = config::Limits;
   constexpr std::pair<std::size_t Limits::*, std::string_view> kLimits[] = {
@@ -177,12 +191,9 @@ Ticket Worker::spend(Budget budget, std::string& error) {
   Ticket ticket(process, budget, limit);
   if (ticket) return ticket;
   log::warn("refused a client: limits.{} is {}", name, limit);
-  error = count(stats::Error::kLimit,
-                resp::error(budget == Budget::kClients
-                                ? "ERR max number of clients reached"
-                                : fmt::format("ERR ringside: too many clients at once; "
-                                              "limits.{} is {}",
-                                              name, limit)));
+  error = budget == Budget::kClients
+              ? count(stats::Error::kLimit, resp::error("ERR max number of clients reached"))
+              : past_limit("too many clients at once", name, limit);
   return ticket;
 }
 

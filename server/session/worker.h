@@ -72,6 +72,9 @@ class Worker {
 
   // A ticket for `budget`. If that is spent, the ticket is empty and `error` says so.
   Ticket spend(Budget budget, std::string& error);
+  std::string past_limit(std::string_view what, std::string_view name, std::size_t limit);
+  // Whether limits.total_buffer is reached, and a client that holds this much is a cause.
+  [[nodiscard]] bool must_shed(std::size_t held) const;
 
   // Counts an error that the proxy makes, and gives it back.
   std::string count(stats::Error kind, std::string error);

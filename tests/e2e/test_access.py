@@ -247,3 +247,12 @@ def test_wrong_node_password_is_an_error_of_the_proxy_until_it_is_corrected(lab)
     assert is_error(client.call("GET k"))
     proxy.reload(backend={"username": "app", "password": "right"})
     assert once_served(client, "SET k v") == "OK"
+
+
+def test_misspelt_denied_command_gets_a_warning_and_a_modules_does_not(lab, nodes):
+    proxy = lab.proxy(nodes, deny_commands=["flushal", "config sett", "json.set", "keys", "client"])
+    checked = attempt(PROGRAM, "check", "--config", proxy.config_path)
+    assert checked.returncode == 0
+    for output in (proxy.log(), checked.stderr.decode()):
+        hints = [line.split("; ")[1] for line in output.splitlines() if "deny_commands" in line]
+        assert hints == ['did you mean "flushall"?', 'did you mean "config|set"?']

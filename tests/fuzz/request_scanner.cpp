@@ -42,7 +42,7 @@ Outcome scan_in_pieces(std::string_view input, std::size_t piece,
       if (request.args.empty()) continue;
       REQUIRE(request.bytes == resp::command(request.args));
       REQUIRE(request.bytes.size() <= limits.size + 2);
-      REQUIRE(limits.logged_in || request.args.size() <= 10);
+      REQUIRE(request.args.size() <= (limits.logged_in ? limits.arguments : 10));
       outcome.requests.emplace_back(request.bytes);
     }
   }
@@ -56,6 +56,7 @@ void check(std::string_view input) {
   resp::RequestLimits limits;
   limits.logged_in = (input[0] & 1) == 0;
   if ((input[0] & 2) != 0) limits.size = 64;
+  if ((input[0] & 4) != 0) limits.arguments = 16;
   input.remove_prefix(1);
   const Outcome whole = scan_in_pieces(input, input.size(), limits);
   REQUIRE(whole == scan_in_pieces(input, piece_size(input), limits));

@@ -219,7 +219,8 @@ TEST_F(ConfigFiles, PasswordFileIsFoundBesideTheConfigAndListedOnce) {
                                         "auth: {users: [{name: u, password_file: secret}]}"));
   EXPECT_EQ(config.nodes.at(0).password, " s3 ");
   EXPECT_EQ(config.users.at(0).password, " s3 ");
-  EXPECT_THAT(config.files, ElementsAre(secret));
+  EXPECT_THAT(config.files,
+              ElementsAre(testing::Key(directory_ + "/r.yaml"), testing::Pair(secret, " s3 \r\n")));
 }
 
 TEST_F(ConfigFiles, PasswordComesFromTheEnvironment) {
@@ -237,6 +238,8 @@ TEST_F(ConfigFiles, MissingOrEmptySecretStopsALoadButNotPlacement) {
   EXPECT_EQ(load_placement(path).ring.members.size(), 1u);
   write("secret", "\n");
   EXPECT_THAT(file_refusal(path), HasSubstr("is empty"));
+  write("secret", std::string(16385, 'x'));
+  EXPECT_THAT(file_refusal(path), HasSubstr("larger than 16 KiB"));
 }
 
 TEST_F(ConfigFiles, OnlySmallRegularFilesAreRead) {

@@ -17,7 +17,7 @@ class FileWatcherTest : public LoopTest {
   void SetUp() override {
     LoopTest::SetUp();
     write("config", "old");
-    watcher_.watch({path("config")});
+    watcher_.watch({{path("config"), "old"}});
   }
 
   void record() {
@@ -34,8 +34,9 @@ class FileWatcherTest : public LoopTest {
   // goes through the whole of settling, twice.
   void let_writes_settle() {
     int changes = 0;
+    write("witness", "");
     FileWatcher witness(loop_, [&] { ++changes; });
-    witness.watch({path("witness")});
+    witness.watch({{path("witness"), ""}});
     for (const int round : {1, 2}) {
       write("witness", std::to_string(round));
       ASSERT_TRUE(run_until([&] { return changes == round; }));
@@ -68,7 +69,7 @@ TEST_F(FileWatcherTest, IgnoresARewriteWithTheSameContent) {
 TEST_F(FileWatcherTest, ReportsARenameSoonerThanAnEarlierWrite) {
   bool write_reported = false;
   FileWatcher other(loop_, [&] { write_reported = true; });
-  other.watch({path("other")});
+  other.watch({{path("other"), ""}});
   write("other", "written");
   write("next", "new");
   fs::rename(path("next"), path("config"));
@@ -112,12 +113,28 @@ TEST_F(FileWatcherTest, WaitsForTheWriterToClose) {
 
 TEST_F(FileWatcherTest, KeepsAChangeMadeJustBeforeTheSetIsReplaced) {
   write("config", "new");
-  watcher_.watch({path("password"), path("config")});
+  write("password", "p");
+  watcher_.watch({{path("password"), "p"}, {path("config"), "new"}});
   EXPECT_EQ(first_reports(1), Reports{"new"});
 }
 
+TEST_F(FileWatcherTest, ReportsAChangeMadeBetweenTheReadAndTheFirstWatch) {
+  write("password", "new");
+  watcher_.watch({{path("password"), "as it was read"}});
+  EXPECT_EQ(first_reports(1).size(), 1U);
+}
+
+TEST_F(FileWatcherTest, ReportsAHugeFileWithoutReadingIt) {
+  fs::resize_file(path("config"), std::uintmax_t{1} << 36);
+  bool reported = false;
+  FileWatcher other(loop_, [&] { reported = true; });
+  watcher_.watch({});
+  other.watch({{path("config"), "old"}});
+  EXPECT_TRUE(run_until([&] { return reported; }));
+}
+
 TEST_F(FileWatcherTest, PollsForWhatInotifyCannotSee) {
-  watcher_.watch({path("no/folder/to/watch")});
+  watcher_.watch({{path("no/folder/to/watch"), ""}});
   write("no/folder/to/watch", "new");
   EXPECT_EQ(first_reports(1).size(), 1U);
 }
