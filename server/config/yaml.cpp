@@ -9,6 +9,7 @@
 #include <map>
 #include <optional>
 #include <sstream>
+#include <utility>
 
 #include "config/error.h"
 #include "config/text.h"
@@ -20,6 +21,7 @@ constexpr std::size_t kMaxDepth = 32;
 // Sizes are in bytes of text, plus an allowance for each value, with every alias written out.
 constexpr std::size_t kMaxExpandedSize = 16 << 20;
 constexpr std::size_t kValueSize = 64;
+constexpr std::size_t kMaxMarks = 250'000;
 
 struct SyntaxError {
   int line;
@@ -35,6 +37,10 @@ class TreeBuilder final : public YAML::EventHandler {
 
   void OnDocumentStart(const YAML::Mark& mark) override {
     document_line_ = line_of(mark);
+    // At a token that no value can start with, yaml-cpp reports empty documents without end.
+    if (std::exchange(document_start_, mark.pos) == mark.pos) {
+      throw SyntaxError{document_line_, "a stray comma or other mark; remove it", true};
+    }
     anchors_.clear();
     grow(kValueSize, document_line_);
   }
@@ -186,6 +192,7 @@ class TreeBuilder final : public YAML::EventHandler {
   std::map<YAML::anchor_t, Anchored> anchors_;
   std::size_t size_ = 0;
   int document_line_ = 1;
+  int document_start_ = -1;
   YamlPtr root_;
 };
 
@@ -228,7 +235,21 @@ std::optional<std::string> diagnose(std::string_view line) {
 
 int line_count(std::string_view text) { return static_cast<int>(std::ranges::count(text, '\n')); }
 
+// yaml-cpp may hold every token within brackets, at about 300 bytes each, before it reports one.
+void refuse_too_many_marks(std::string_view text) {
+  constexpr std::string_view kMarks = "[]{},:?&*!\"'";
+  std::size_t marks = 0;
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    if (kMarks.find(text[at]) == std::string_view::npos || ++marks <= kMaxMarks) continue;
+    throw SyntaxError{line_count(text.substr(0, at)) + 1,
+                      fmt::format("more than {} brackets, quotes and other marks; is this the "
+                                  "right file?",
+                                  kMaxMarks)};
+  }
+}
+
 YamlPtr build_tree(const std::string& text) {
+  refuse_too_many_marks(text);
   if (const std::size_t nul = text.find('\0'); nul != std::string::npos) {
     throw SyntaxError{line_count(text.substr(0, nul)) + 1,
                       "a NUL byte; save the file as UTF-8 text"};

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <sstream>
 
 #include "resp/writer.h"
@@ -14,6 +15,11 @@ std::string StampHead::line() const {
                      run_id, epoch, fence, cleaned, promised, accepted);
 }
 
+bool StampHead::is_word(std::string_view text) {
+  return !text.empty() &&
+         std::ranges::all_of(text, [](char c) { return c > ' ' && c < 127 && c != ']'; });
+}
+
 std::optional<StampHead> StampHead::parse(std::string_view text) {
   std::istringstream words(std::string(text.substr(0, text.find('\n'))));
   StampHead head;
@@ -22,7 +28,8 @@ std::optional<StampHead> StampHead::parse(std::string_view text) {
   if (head.format != kRecordFormat) return head;
   words >> head.pool_id >> head.member >> head.run_id >> head.epoch >> head.fence >> head.cleaned >>
       head.promised >> head.accepted;
-  return words ? std::optional(head) : std::nullopt;
+  const bool sound = words && is_word(head.pool_id) && is_word(head.member) && is_word(head.run_id);
+  return sound ? std::optional(head) : std::nullopt;
 }
 
 std::array<std::string, 2> stamp_requests(bool whole) {

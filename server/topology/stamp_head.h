@@ -29,6 +29,8 @@ struct StampHead {
 
   [[nodiscard]] std::string line() const;
   static std::optional<StampHead> parse(std::string_view text);
+  // Whether it can stand unescaped in the line, which is written inside a Lua [[string]].
+  static bool is_word(std::string_view text);
 
   [[nodiscard]] bool is(std::string_view of_pool, std::string_view as_member,
                         std::string_view on_run) const {

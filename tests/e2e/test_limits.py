@@ -169,9 +169,10 @@ CONFIGS = {
     "size": ("#" * 4 * MIB + "\n", "larger than 4 MiB"),
     "aliases": (LAUGHS, "once its aliases are expanded"),
     "merges": (MERGES, "once its aliases are expanded"),
-    "brackets": ("[" * 3 * MIB, "nested too deeply"),
+    "brackets": ("[" * 250_000, "nested too deeply"),
+    "marks": ("[" * 3 * MIB, "more than 250000 brackets"),
     "dashes": ("- " * MIB, "nested too deeply"),
-    "values": ("[" + "a," * MIB + "a]", "too large"),
+    "values": ("- a\n" * 300_000, "too large"),
     "listeners": (f"listen: {[f'unix:/{i}' for i in range(65)]}", "list at most 64"),
     "users": (f"auth: {{users: {[{}] * 4097}}}\nnodes: a:1", "list at most 4096"),
 }

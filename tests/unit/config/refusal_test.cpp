@@ -149,6 +149,8 @@ TEST(ConfigRefusal, YamlSlipsAreExplained) {
   expect_setting_refused("---\nnodes: [b:1]\n", "second YAML document");
   expect_setting_refused(std::string("\0\0", 2), "NUL");
   expect_setting_refused("log: {<<: 3}", "merges only mappings");
+  expect_refusal(", nodes: [a:1]", 1, "stray comma");
+  expect_refusal("{nodes: [a:1]}\n,\n", 2, "stray comma");
 }
 
 TEST(ConfigRefusal, CyclesBombsAndDeepNestingEndAtOnce) {

@@ -42,6 +42,12 @@ TEST(StampHead, ADamagedLineIsRefused) {
   }
 }
 
+TEST(StampHead, AWordThatWouldEndTheLuaStringIsRefused) {
+  EXPECT_TRUE(StampHead::parse("ringside 1 2 pool 3.ab run 4 5 6 7 8"));
+  for (const std::string words : {"p]] 3.ab run", "pool 3]] run", "pool 3.ab r]]"})
+    EXPECT_FALSE(StampHead::parse("ringside 1 2 " + words + " 4 5 6 7 8")) << words;
+}
+
 TEST(StampHead, TheLongestFitsInWhatALinkReads) {
   const std::uint64_t most = UINT64_MAX;
   const StampHead head{1,
