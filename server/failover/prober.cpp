@@ -63,6 +63,7 @@ void Prober::start_probes(bool new_only) {
       count_failure(*probe, "it does not answer");
     }
   }
+  has_news_ = true;
   publish_job_.schedule();
   if (!new_only || !timer_.armed() || round_due_ > now + interval)
     timer_.at(round_due_ = now + interval);
@@ -79,6 +80,7 @@ void Prober::count_failure(Probe& probe, std::string_view cause) {
 }
 
 void Prober::publish() {
+  if (!std::exchange(has_news_, false) && !has_changed_) return;
   HealthBoard::Entries entries;
   for (const config::Node& node : router_.topology().nodes) {
     const Health& health = health_[health_key(node)];
@@ -110,6 +112,7 @@ Task<Done> Prober::run(Probe& probe) {
   if (!health.seen || health.down) log::info("node \"{}\" is up", probe.node->name());
   const bool was_away = std::exchange(health.down, false);
   has_changed_ = has_changed_ || was_away;
+  has_news_ = has_news_ || !health.seen || health.version != link.identity().version;
   health.seen = true;
   health.failures = 0;
   ++health.successes;

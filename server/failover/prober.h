@@ -59,7 +59,8 @@ class Prober {
   std::map<std::string, Health> health_;  // by health_key()
   std::list<Probe> probes_;
   TimePoint round_due_;
-  bool has_changed_ = false;
+  bool has_changed_ = false;  // a node has gone down or come back
+  bool has_news_ = false;     // for the board
   Timer timer_;
   Job follow_job_;
   Job publish_job_;

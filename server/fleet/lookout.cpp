@@ -23,24 +23,24 @@ Lookout::Lookout(Pool& pool, Job& changed)
       renew_job_(pool.host.scheduler, [this] { renew_lease(); }) {}
 
 const Lookout::Sighting* Lookout::sighting(const backend::NodePtr& node) const {
-  const auto found = std::ranges::find(sightings_, node, &Sighting::node);
-  return found == sightings_.end() ? nullptr : &*found;
+  const auto found = sightings_.find(node.get());
+  return found == sightings_.end() ? nullptr : &found->second;
 }
 
 void Lookout::start_round() {
   if (!pool_.record()) return;
   const std::vector<backend::NodePtr>& nodes = pool_.router.nodes();
   const auto busy = [](const Sighting& each) { return each.running && !each.running.done(); };
-  sightings_.remove_if([&](const Sighting& each) {
-    return !busy(each) && std::ranges::find(nodes, each.node) == nodes.end();
+  std::erase_if(sightings_, [&](const auto& each) {
+    return !busy(each.second) && std::ranges::find(nodes, each.second.node) == nodes.end();
   });
   for (const backend::NodePtr& node : nodes) {
-    auto each = std::ranges::find(sightings_, node, &Sighting::node);
-    if (each == sightings_.end()) (each = sightings_.emplace(each))->node = node;
-    each->again = true;
-    if (busy(*each)) continue;
-    each->running = look_at(*each);
-    each->running.start(renew_job_);
+    Sighting& each = sightings_[node.get()];
+    each.node = node;
+    each.again = true;
+    if (busy(each)) continue;
+    each.running = look_at(each);
+    each.running.start(renew_job_);
   }
   listen();
   timer_.after(pool_.record()->phase == Phase::kHolding ? kPollWhileHolding : kPollInterval);
@@ -83,15 +83,16 @@ Task<Done> Lookout::look_at(Sighting& sighting) {
 void Lookout::renew_lease() {
   const Pool::View view = pool_.view();
   std::vector<std::pair<TimePoint, std::size_t>> newest_first;
-  for (const Sighting& each : sightings_) {
-    const auto node = std::ranges::find(view.nodes, each.node);
-    if (node != view.nodes.end())
-      newest_first.emplace_back(each.current_at, node - view.nodes.begin());
+  for (std::size_t member = 0; member < view.nodes.size(); ++member) {
+    const Sighting* each = sighting(view.nodes[member]);
+    if (each != nullptr && each->current_at + kLease > pool_.status.lease_until)
+      newest_first.emplace_back(each->current_at, member);
   }
+  // Short of half, there is no need to count.
+  if (newest_first.size() * 2 < view.record->voters()) return;
   std::ranges::sort(newest_first, std::greater());
   std::vector<bool> counted(view.nodes.size());
   for (const auto& [when, member] : newest_first) {
-    if (when + kLease <= pool_.status.lease_until) return;
     counted[member] = true;
     if (!view.record->is_quorum(counted)) continue;
     pool_.status.lease_until = when + kLease;

@@ -2,8 +2,7 @@
 // which nodes need attention. Polling is enough; announcements on a channel only make it quicker.
 #pragma once
 
-#include <list>
-#include <map>
+#include <unordered_map>
 
 #include "fleet/pool.h"
 
@@ -55,7 +54,7 @@ class Lookout final : private backend::LinkObserver {
 
   Pool& pool_;
   Job& changed_;
-  std::list<Sighting> sightings_;
+  std::unordered_map<const backend::Node*, Sighting> sightings_;
   backend::NodePtr listened_to_;
   std::unique_ptr<backend::Link> listener_;
   bool listening_ = false;

@@ -2,6 +2,7 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <cstdlib>
 
 #include "base/log.h"
 #include "base/safeguards.h"
@@ -53,6 +54,24 @@ TEST(Fleets, FailingProxiesCauseNoStaleReadAndLoseNoKey) {
 }
 
 TEST(Fleets, FailingNodesCauseNoStaleRead) { expect_no_violation(Trouble::kNodeFaults); }
+
+// $RINGSIDE_SIM_FLEET is the number of proxies, and of nodes.
+TEST(Fleets, WithManyProxiesAndNodesTheSameHolds) {
+  const char* const given = std::getenv("RINGSIDE_SIM_FLEET");
+  const std::uint64_t size = given == nullptr ? 12 : std::stoull(given);
+  for_each_seed(2, [&](std::uint64_t seed) {
+    for (const Trouble trouble : {Trouble::kEditsOnly, Trouble::kNodeFaults}) {
+      const Verdict verdict = run_fleet(seed, trouble, Copies::kNone, size);
+      for (const Violation& found : verdict.violations) violation(found.what);
+      EXPECT_FALSE(verdict.forfeited);
+      EXPECT_GT(verdict.hits, 0);
+      if (given == nullptr) continue;
+      fmt::print("seed {}, {}: {} hits, {} moves, {} ejections, longest seal {} ms\n", seed,
+                 trouble == Trouble::kEditsOnly ? "edits" : "faults", verdict.hits, verdict.moves,
+                 verdict.ejections, verdict.longest_seal / std::chrono::milliseconds(1));
+    }
+  });
+}
 
 TEST(Fleets, WithoutClaimsASlowMoverBringsBackADeletedKey) {
   expect_a_stale_read_without(safeguards.claims, Trouble::kProxyFaults);

@@ -79,6 +79,10 @@ config::Config first_file_with_copies(Random& random) {
   return file;
 }
 
+void grow_to(config::Config& file, std::size_t nodes) {
+  while (file.nodes.size() < nodes) add_node(file, "n" + std::to_string(file.nodes.size()));
+}
+
 Operator::Operator(Site& site, config::Config file)
     : site_(site),
       versions_{std::move(file)},
@@ -111,6 +115,11 @@ void Operator::change(config::Config& file) {
 
 void Operator::edit(Duration rollout) {
   config::Config next = file();
+  // Among many nodes, a change to one would seldom move any of the few keys.
+  if (next.nodes.size() > kNames.size()) {
+    change(next);
+    next.ring.vnodes = file().ring.vnodes > 8 ? 4 : 12;
+  }
   while (places_alike(next, file())) change(next);
   for (const config::Node& node : next.nodes) site_.node(node.address.host);
   versions_.push_back(std::move(next));

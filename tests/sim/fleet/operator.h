@@ -14,6 +14,8 @@ config::Config first_file(Random& random);
 // The same with two or three copies, no pins, and a way of reading that is never stale.
 config::Config first_file_with_copies(Random& random);
 
+void grow_to(config::Config& file, std::size_t nodes);
+
 class Operator {
  public:
   Operator(Site& site, config::Config file);

@@ -15,9 +15,10 @@ constexpr Duration kPatience = 90s;
 // Longer than a link backs off, and than a restart takes to be noticed.
 constexpr Duration kQuietTime = 600ms;
 
-config::Config file_for(Random& random, Trouble trouble, Copies copies) {
+config::Config file_for(Random& random, Trouble trouble, Copies copies, std::uint64_t size) {
   config::Config file =
       copies == Copies::kNone ? first_file(random) : first_file_with_copies(random);
+  grow_to(file, size);
   if (copies == Copies::kUnawaited) {
     file.acks = config::Acks::kOne;
     file.read_from = config::ReadFrom::kOwner;
@@ -31,11 +32,11 @@ config::Config file_for(Random& random, Trouble trouble, Copies copies) {
 
 class Scenario {
  public:
-  Scenario(std::uint64_t seed, Trouble trouble, Copies copies)
+  Scenario(std::uint64_t seed, Trouble trouble, Copies copies, std::uint64_t size)
       : world_(seed),
         trouble_(trouble),
-        first_file_(file_for(world_.random, trouble, copies)),
-        site_(world_, first_file_),
+        first_file_(file_for(world_.random, trouble, copies, size)),
+        site_(world_, first_file_, size),
         operator_(site_, first_file_),
         workload_(site_),
         faults_(site_, workload_) {
@@ -164,6 +165,7 @@ class Scenario {
                     workload_.errors};
     verdict.violations.insert(verdict.violations.begin(), site_.violations.begin(),
                               site_.violations.end());
+    verdict.longest_seal = site_.longest_seal;
     const fleet::Record* before = nullptr;
     for (const auto& [epoch, record] : site_.records()) {
       verdict.moves = record.moves;
@@ -190,8 +192,8 @@ class Scenario {
 
 }  // namespace
 
-Verdict run_fleet(std::uint64_t seed, Trouble trouble, Copies copies) {
-  return Scenario(seed, trouble, copies).run();
+Verdict run_fleet(std::uint64_t seed, Trouble trouble, Copies copies, std::uint64_t size) {
+  return Scenario(seed, trouble, copies, size).run();
 }
 
 }  // namespace ringside::sim

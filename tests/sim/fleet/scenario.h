@@ -24,8 +24,11 @@ struct Verdict {
   std::uint64_t reversals = 0;
   std::uint64_t ejections = 0;
   std::uint64_t warm_returns = 0;
+  Duration longest_seal{};
 };
 
-Verdict run_fleet(std::uint64_t seed, Trouble trouble, Copies copies = Copies::kNone);
+// With a `size`, there are that many proxies and that many nodes, in place of a few of each.
+Verdict run_fleet(std::uint64_t seed, Trouble trouble, Copies copies = Copies::kNone,
+                  std::uint64_t size = 0);
 
 }  // namespace ringside::sim

@@ -30,10 +30,11 @@ std::string summary(resp::Args args, std::string_view reply) {
 
 }  // namespace
 
-Site::Site(World& world, const config::Config& file)
+Site::Site(World& world, const config::Config& file, std::uint64_t proxy_count)
     : world(world), tracing_(std::getenv("RINGSIDE_SIM_TRACE") != nullptr) {
   for (const config::Node& founder : file.nodes) node(founder.address.host);
-  for (std::uint64_t left = world.random.one_in(4) ? 3 : 2; left > 0; --left) {
+  if (proxy_count == 0) proxy_count = world.random.one_in(4) ? 3 : 2;
+  for (std::uint64_t left = proxy_count; left > 0; --left) {
     config::Config own = file;
     own.workers = world.random.one_in(3) ? 2 : 1;
     proxies.emplace_back(world, fmt::format("proxy{}", proxies.size()), std::move(own));
@@ -136,6 +137,9 @@ void Site::note_records() {
 
 void Site::note_new_record(const fleet::Record& record) {
   const auto before = records_.find(record.epoch - 1);
+  if (before != records_.end() && before->second.phase == Phase::kHolding)
+    longest_seal = std::max(longest_seal, world.now() - last_record_at_);
+  last_record_at_ = world.now();
   const bool leaseless = before != records_.end() && !before->second.needs_lease();
   for (const fleet::PoolMember& member : record.members) {
     if (member.ejected) history.lose_node(world.now());

@@ -15,8 +15,9 @@ namespace ringside::sim {
 
 class Site {
  public:
-  // The nodes of `file` are the pool's founders. The seed decides how many proxies start, at once.
-  Site(World& world, const config::Config& file);
+  // The nodes of `file` are the pool's founders. The proxies start at once; unless their number is
+  // given, the seed decides it.
+  Site(World& world, const config::Config& file, std::uint64_t proxy_count = 0);
 
   // The server on this host, which starts when it is first asked for.
   redis::Node& node(const std::string& host);
@@ -42,6 +43,7 @@ class Site {
   Violations violations;
   std::map<std::string, redis::Node> nodes;  // by host
   std::deque<Proxy> proxies;
+  Duration longest_seal{};  // from a change being decided to the record that follows it
 
   // Both are called in the middle of a node's turn.
   std::function<void()> on_new_epoch;
@@ -55,6 +57,7 @@ class Site {
 
   const bool tracing_;
   bool forfeited_ = false;
+  TimePoint last_record_at_;
   std::map<std::uint64_t, fleet::Record> records_;  // by epoch
   // Hosts of nodes that an edit removed and that were given up for dead, in a pool with no leases.
   // Nothing stops a proxy that has not heard of this from using them.
