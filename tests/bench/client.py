@@ -1,7 +1,9 @@
-"""Just enough of a Redis client to fill keys, check replies and read a node's counters."""
+"""Just enough of a client to fill keys, check replies, and read counters and admin routes."""
 
+import http.client
 import socket
 from collections.abc import Iterable
+from contextlib import closing
 from itertools import islice
 
 from .process import BenchError
@@ -39,3 +41,12 @@ def info(port: int) -> dict[str, str]:
         connection.sendall(encode(["INFO", "all"]))
         text = replies.read(int(replies.readline()[1:])).decode()
     return dict(line.split(":", 1) for line in text.splitlines() if ":" in line)
+
+
+def get(admin_port: int, path: str) -> str:
+    with closing(http.client.HTTPConnection("127.0.0.1", admin_port, 30)) as admin:
+        admin.request("GET", path)
+        response = admin.getresponse()
+        if response.status != 200:
+            raise BenchError(f"{path} gave {response.status}")
+        return response.read().decode()

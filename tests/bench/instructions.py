@@ -1,4 +1,7 @@
-"""Instructions per pipelined GET under callgrind, and the part that finds hot keys."""
+"""Instructions per request under callgrind: all, those that find hot keys, and atomic ones.
+
+Every lock, and every count that threads share, takes an atomic instruction.
+"""
 
 import argparse
 import subprocess
@@ -27,6 +30,7 @@ COLUMNS = {
     "instructions": ("Instructions", ",.0f"),
     "detection": ("In detection", ".1f"),
     "added": ("Detection adds", ".2%"),
+    "atomic": ("Atomic", ".4f"),
 }
 NOTE = "Instructions are per request, in user space, and from one round."
 
@@ -58,6 +62,11 @@ def count(profile: Iterable[str]) -> tuple[int, int]:
     return total, detection
 
 
+def count_atomic(profile: Iterable[str]) -> int:
+    totals = next(line for line in profile if line.startswith("totals:"))
+    return sum(map(int, totals.split()[2:3]))
+
+
 def _profile(program: Path, cores: tuple[int, int], name: str, options: argparse.Namespace) -> Row:
     workload = WORKLOADS[name]
     with ExitStack() as stack:
@@ -66,7 +75,7 @@ def _profile(program: Path, cores: tuple[int, int], name: str, options: argparse
         pipes = f"--vgdb-prefix={folder}/vgdb"
         wrapper = ["valgrind", "--tool=callgrind", "--instr-atstart=no", "--compress-strings=no"]
         wrapper += ["--compress-pos=no", f"--callgrind-out-file={folder}/profile"]
-        wrapper += [pipes, "--vgdb-poll=500"]
+        wrapper += [pipes, "--vgdb-poll=500", "--collect-bus=yes"]
         rig = TunedRig(stack, Contender("ringside", program), cores, SETTINGS, wrapper)
 
         def tell_callgrind(*words: str) -> None:
@@ -81,7 +90,8 @@ def _profile(program: Path, cores: tuple[int, int], name: str, options: argparse
         tell_callgrind("zero")
         requests = take_turn(rig, workload, options.keys, options.requests or REQUESTS).requests
         tell_callgrind("dump")
-        total, in_detector = count((folder / "profile.1").read_text(errors="replace").splitlines())
+        profile = (folder / "profile.1").read_text(errors="replace").splitlines()
+        total, in_detector = count(profile)
 
     if not in_detector:
         raise BenchError(f"the profile has no function of {DETECTOR[:-2]}; is {program} stripped?")
@@ -91,4 +101,5 @@ def _profile(program: Path, cores: tuple[int, int], name: str, options: argparse
         "instructions": instructions,
         "detection": detection,
         "added": detection / (instructions - detection),
+        "atomic": count_atomic(profile) / requests,
     }

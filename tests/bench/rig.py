@@ -35,6 +35,8 @@ def start_node(stack: ExitStack, core: int, port: int, folder: Path) -> Server:
 class Rig:
     """Runs until `stack` closes."""
 
+    weight: float = 1  # of each node, for ringside
+
     def __init__(self, stack: ExitStack, contender: Contender, cores: tuple[int, int]) -> None:
         self.contender = contender
         proxy_core, self.load_core = cores
@@ -67,7 +69,7 @@ class Rig:
 
     def _ringside(self, program: Path) -> list[str]:
         config = self._folder / "ringside.yaml"
-        nodes = [f"127.0.0.1:{port}" for port in self._node_ports]
+        nodes = [{"address": f"127.0.0.1:{at}", "weight": self.weight} for at in self._node_ports]
         config.write_text(
             f"listen: 127.0.0.1:{self.port}\n"
             f"admin:\n  listen: 127.0.0.1:{self._admin_port}\n"

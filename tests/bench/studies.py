@@ -4,7 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
-from . import copies, instructions, zipf
+from . import copies, instructions, large_ring, scaling, zipf
 from .process import choose_cores
 from .tuned import table
 
@@ -12,6 +12,8 @@ STUDIES = {
     "copies": ("the cost of a second copy, under each acks", copies),
     "zipf": ("skewed reads, with the local cache off and on", zipf),
     "instructions": ("instructions per request, and in hot-key detection", instructions),
+    "scaling": ("cost as the ring, the clients, values and MGETs grow", scaling),
+    "large-ring": ("a reload to 1,000 nodes under traffic", large_ring),
 }
 
 

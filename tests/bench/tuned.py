@@ -20,7 +20,9 @@ class TunedRig(Rig):
         cores: tuple[int, int],
         settings: str = "",
         wrapper: Sequence[str] = (),
+        weight: float = 1,
     ) -> None:
+        self.weight = weight
         self._settings = settings
         self._wrapper = wrapper
         super().__init__(stack, contender, cores)

@@ -1,11 +1,10 @@
 """A proxy over three filled nodes, and a spare that joins and leaves."""
 
-import http.client
 import json
 import subprocess
 import tempfile
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from pathlib import Path
 
 from .. import client
@@ -58,7 +57,7 @@ class Pool:
         if time.monotonic() > self._deadline:
             raise BenchError("the rebalance did not finish in time")
         wanted = {f"ringside_ring_nodes {self._size}", "ringside_rebalance_active 0"}
-        return wanted <= set(self._get("/metrics").splitlines())
+        return wanted <= set(client.get(self._admin_port, "/metrics").splitlines())
 
     def resize(self, with_spare: bool) -> float:
         """Moves the keys at full speed, and returns the seconds that took."""
@@ -98,16 +97,8 @@ class Pool:
     def _start_proxy(self) -> Server:
         command = [self._program, "serve", "--config", str(self._config)]
         proxy = Server(self._proxy_stack, self.proxy_core, command, self._folder / "proxy.log")
-        proxy.wait_until(lambda: self._get("/readyz"))
+        proxy.wait_until(lambda: client.get(self._admin_port, "/readyz"))
         return proxy
-
-    def _get(self, path: str) -> str:
-        with closing(http.client.HTTPConnection("127.0.0.1", self._admin_port, 30)) as admin:
-            admin.request("GET", path)
-            response = admin.getresponse()
-            if response.status != 200:
-                raise BenchError(f"{path} gave {response.status}")
-            return response.read().decode()
 
     def _write(self, path: Path, size: int, rate: str) -> None:
         nodes = [{"name": n, "address": f"127.0.0.1:{self.node_ports[n]}"} for n in NAMES[:size]]
