@@ -39,6 +39,7 @@ Threads::Threads(net::MainLoop& main, std::shared_ptr<const config::Config> conf
   process_.doubt = [this] { control_thread_.post([this] { control_->doubt(); }); };
   process_.pid = getpid();
   process_.started = std::chrono::steady_clock::now();
+  process_.started_since_1970 = std::chrono::system_clock::now().time_since_epoch();
   process_.post = [this](std::size_t index, std::function<void(session::Worker&)> work) {
     Seat& seat = *seats_[index];
     seat.thread.post([&seat, work = std::move(work)] { work(*seat.worker); });

@@ -111,7 +111,9 @@ void Buffer::grow(std::size_t count) {
     tail_ = head_ + used;
     end_ = block_ + bytes;
   } else {
-    move_to_block(std::max(used + count, capacity() + 1));
+    // A batch is gathered afresh in each turn, so a small buffer takes long strides.
+    constexpr std::size_t kSmall = 4096;
+    move_to_block(std::max(used + count, capacity() <= kSmall ? capacity() * 4 : capacity() + 1));
   }
 }
 

@@ -1,5 +1,7 @@
 #include "base/scheduler.h"
 
+#include <algorithm>
+
 namespace ringside {
 
 void Scheduler::run() {
@@ -8,17 +10,19 @@ void Scheduler::run() {
     timer->cancel();
     timer->work_();
   }
+  while (soon_.linked() && soon_.next->job->deadline_ <= now_) soon_.next->job->schedule();
   while (jobs_.linked() || writes_.linked()) {
-    Chain* first = jobs_.linked() ? jobs_.next : writes_.next;
-    first->unlink();
-    first->job->work_();
+    Job& first = *(jobs_.linked() ? jobs_.next : writes_.next)->job;
+    first.cancel();
+    first.work_();
   }
 }
 
 std::optional<TimePoint> Scheduler::next_deadline() const {
   if (jobs_.linked() || writes_.linked()) return now_;
-  if (timers_.empty()) return std::nullopt;
-  return timers_.begin()->first;
+  if (timers_.empty() && !soon_.linked()) return std::nullopt;
+  return std::min(timers_.empty() ? TimePoint::max() : timers_.begin()->first,
+                  soon_.linked() ? soon_.next->job->deadline_ : TimePoint::max());
 }
 
 void Timer::at(TimePoint when) {

@@ -41,6 +41,12 @@ class Scheduler {
     Job* job = nullptr;
 
     [[nodiscard]] bool linked() const { return next != this; }
+    void join(Chain& queue) {
+      previous = queue.previous;
+      next = &queue;
+      queue.previous->next = this;
+      queue.previous = this;
+    }
     void unlink() {
       previous->next = next;
       next->previous = previous;
@@ -51,6 +57,7 @@ class Scheduler {
   TimePoint now_{};
   Chain jobs_;
   Chain writes_;
+  Chain soon_;  // by deadline
   std::multimap<TimePoint, Timer*> timers_;
 };
 
@@ -60,9 +67,10 @@ class Job {
  public:
   enum class Phase { kWork, kWrite };
 
+  static constexpr Duration kSoon = std::chrono::milliseconds(5);
+
   Job(Scheduler& scheduler, std::function<void()> work, Phase phase = Phase::kWork)
-      : queue_(phase == Phase::kWork ? scheduler.jobs_ : scheduler.writes_),
-        work_(std::move(work)) {
+      : scheduler_(scheduler), phase_(phase), work_(std::move(work)) {
     chain_.job = this;
   }
   Job(const Job&) = delete;
@@ -70,19 +78,31 @@ class Job {
   ~Job() { cancel(); }
 
   void schedule() {
-    if (chain_.linked()) return;
-    chain_.previous = queue_.previous;
-    chain_.next = &queue_;
-    queue_.previous->next = &chain_;
-    queue_.previous = &chain_;
+    if (std::exchange(due_, true)) return;
+    chain_.unlink();
+    chain_.join(phase_ == Phase::kWork ? scheduler_.jobs_ : scheduler_.writes_);
   }
-  void cancel() { chain_.unlink(); }
+
+  // Has it run within kSoon, for a fraction of a timer's cost.
+  void schedule_soon() {
+    if (chain_.linked()) return;
+    deadline_ = scheduler_.now_ + kSoon;
+    chain_.join(scheduler_.soon_);
+  }
+
+  void cancel() {
+    due_ = false;
+    chain_.unlink();
+  }
 
  private:
   friend class Scheduler;
 
   Scheduler::Chain chain_;
-  Scheduler::Chain& queue_;
+  Scheduler& scheduler_;
+  Phase phase_;
+  bool due_ = false;
+  TimePoint deadline_;
   std::function<void()> work_;
 };
 

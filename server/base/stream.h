@@ -42,6 +42,13 @@ class Stream {
     return output_;
   }
 
+  // The same, for when more is about to come: it may wait a few milliseconds for a call of
+  // output().
+  Buffer& unhurried_output() {
+    flush_.schedule_soon();
+    return output_;
+  }
+
   virtual void set_reading(bool reading) = 0;
 
   // Drops what is unsent. The handler hears nothing more; input() stays valid.

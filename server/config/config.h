@@ -129,6 +129,11 @@ struct Limits {
   std::size_t tracking_clients = 1024;
 };
 
+struct SlowLog {
+  Duration slower_than = std::chrono::milliseconds(10);
+  std::uint32_t entries = 128;
+};
+
 enum class CrossNode { kSplit, kRefuse };
 
 struct Config {
@@ -153,6 +158,7 @@ struct Config {
   Limits limits;
   Rebalance rebalance;
   HotKeys hot_keys;
+  SlowLog slowlog;
   Coordination coordination;
 
   std::vector<User> users;                 // empty: no login is asked for

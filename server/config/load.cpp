@@ -31,6 +31,7 @@ Config read_config(const Yaml& yaml, Source source) {
   if (const auto s = section["coordination"]) read_coordination(*s, config);
   if (const auto s = section["deny_commands"]) read_deny_commands(*s, config);
   if (const auto s = section["tls"]) config.tls = read_server_tls(*s);
+  if (const auto s = section["slowlog"]) read_slowlog(*s, config);
   if (const auto s = section["log"]) read_log(*s, config);
 
   // These depend on one another, so a misspelt key is reported before what follows from it.

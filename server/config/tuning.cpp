@@ -115,6 +115,14 @@ void read_hot_keys(const Setting& setting, Config& config) {
   section.refuse_unknown_keys();
 }
 
+void read_slowlog(const Setting& setting, Config& config) {
+  Section section(setting, "{slower_than: 10ms, entries: 128}");
+  if (const auto s = section["slower_than"])
+    config.slowlog.slower_than = s->is("0") ? Duration() : s->duration();
+  if (const auto s = section["entries"]) config.slowlog.entries = s->integer(0, 10'000);
+  section.refuse_unknown_keys();
+}
+
 void read_log(const Setting& setting, Config& config) {
   using log::Format;
   using log::Level;

@@ -33,7 +33,7 @@ inline std::int64_t read_length(const char*& at, const char* end) {
 
 }  // namespace
 
-ReplyFramer::Result ReplyFramer::frame(std::string_view input) {
+ReplyFramer::Result ReplyFramer::frame_any(std::string_view input) {
   if (owed_ == 0) {
     offset_ = 0;
     owed_ = 1;
@@ -43,6 +43,12 @@ ReplyFramer::Result ReplyFramer::frame(std::string_view input) {
   while (owed_ > 0) {
     const char* at = input.data() + offset_;
     if (at == end) return Result::kIncomplete;
+    if (const std::size_t size = short_string_size({at, end}); size > 0) {
+      offset_ += size;
+      ++strings_;
+      --owed_;
+      continue;
+    }
     const char type = *at;
     switch (type) {
       case '$':

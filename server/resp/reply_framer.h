@@ -8,12 +8,35 @@
 
 namespace ringside::resp {
 
+// The size of the bulk string under 1,000 bytes that `input` starts with; 0 for anything else, or
+// if it is cut short. Most replies are such strings, or arrays of them.
+inline std::size_t short_string_size(std::string_view input) {
+  if (input.size() < 7 || input[0] != '$') return 0;
+  const auto digit = [&](std::size_t at) {
+    return static_cast<unsigned char>(input[at]) - std::size_t{'0'};
+  };
+  std::size_t length = digit(1);
+  std::size_t at = 2;
+  if (length > 9) return 0;
+  if (digit(at) <= 9) length = length * 10 + digit(at++);
+  if (digit(at) <= 9) length = length * 10 + digit(at++);
+  const std::size_t size = at + 2 + length + 2;
+  return input[at] == '\r' && input[at + 1] == '\n' && size <= input.size() ? size : 0;
+}
+
 class ReplyFramer {
  public:
   enum class Result { kReply, kIncomplete, kError };
 
   // After kIncomplete, call again with the same bytes and more.
-  Result frame(std::string_view input);
+  Result frame(std::string_view input) {
+    const std::size_t size = owed_ == 0 ? short_string_size(input) : 0;
+    if (size == 0) return frame_any(input);
+    offset_ = size;
+    strings_ = 1;
+    nulls_ = 0;
+    return Result::kReply;
+  }
 
   // Of the reply just framed: its size, and how many bulk strings and nulls it holds.
   [[nodiscard]] std::size_t size() const { return offset_; }
@@ -21,6 +44,8 @@ class ReplyFramer {
   [[nodiscard]] std::uint32_t nulls() const { return nulls_; }
 
  private:
+  Result frame_any(std::string_view input);
+
   std::size_t offset_ = 0;
   std::uint64_t owed_ = 0;
   std::uint32_t strings_ = 0;

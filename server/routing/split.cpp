@@ -75,7 +75,13 @@ void Split::merge_values(Buffer& out) {
   out.prepare(size);
   resp::put_array(out, part_of_key_.size());
   for (const std::uint16_t part : part_of_key_) {
-    const std::string_view value = resp::Value::take(parts_[part].unmerged).bytes();
+    std::string_view& rest = parts_[part].unmerged;
+    if (const std::size_t short_size = resp::short_string_size(rest); short_size > 0) {
+      out.append({rest.data(), short_size});
+      rest.remove_prefix(short_size);
+      continue;
+    }
+    const std::string_view value = resp::Value::take(rest).bytes();
     out.append(value.empty() ? "-ERR ringside: a node gave too few values\r\n" : value);
   }
 }

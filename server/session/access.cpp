@@ -31,7 +31,7 @@ bool same_secret(std::string_view one, std::string_view other) {
 bool affects_others(const Command& command) {
   const std::string_view name = command.name;
   return name == "client|kill" || name == "client|unblock" || name == "script|flush" ||
-         name.ends_with("|kill") ||
+         name.ends_with("|kill") || name == "slowlog|reset" ||
          (command.has(commands::kWrite) && command.route == commands::Route::kAllNodes);
 }
 
@@ -45,6 +45,7 @@ bool is_beyond_reader(const Command& command) {
 bool is_beyond_prefixes(const Command& command, resp::Args args) {
   const std::string_view name = command.name;
   return command.route == commands::Route::kScript || name == "randomkey" ||
+         name == "slowlog|get" ||
          (name == "client|tracking" &&
           std::ranges::any_of(args, [](std::string_view arg) { return is_word(arg, "bcast"); }));
 }

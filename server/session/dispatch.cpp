@@ -135,6 +135,8 @@ void route_plainly(Session& session, const Command& command, const resp::Request
 }
 
 void route(Session& session, const Command& command, const resp::Request& request) {
+  session.routed_command = &command;
+  session.routed_args = request.args;
   if (session.worker.detector.due()) sample_request(session, command, request.args);
   if (request.bytes.size() > hotkeys::Detector::kLarge)
     note_large_request(session, command, request.args);

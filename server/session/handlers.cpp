@@ -38,6 +38,7 @@ Handler handler_for(const Command& command) {
   if (command.route == commands::Route::kNoCluster) return handle_cluster;
   if (command.route != commands::Route::kProxy) return handle_keyless;
   if (command.name.ends_with("subscribe")) return handle_subscription;
+  if (command.name.starts_with("slowlog|")) return handle_slowlog;
   static const std::map<std::string_view, Handler> kHandlers = {
       {"acl|whoami", handle_whoami},
       {"auth", handle_auth},

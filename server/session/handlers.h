@@ -29,6 +29,8 @@ HandlerFunction handle_info;
 Task<std::string> oldest_node_version(Session& session);
 // multi.cpp
 HandlerFunction handle_discard, handle_exec, handle_multi;
+// slow_log.cpp
+HandlerFunction handle_slowlog;
 // watch.cpp
 HandlerFunction handle_unwatch, handle_watch;
 // subscriber.cpp

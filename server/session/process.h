@@ -38,11 +38,13 @@ struct Process {
   hotkeys::KeyVersions versions;  // touched only while hot keys are cached or spread
   std::array<hotkeys::Findings, config::kMaxWorkers> hot_keys;  // by worker
   std::atomic<std::uint64_t> next_client_id{1};
+  std::atomic<std::uint64_t> next_slow_id{0};
   std::array<std::atomic<std::size_t>, 5> spent{};  // by Budget
 
   std::string run_id;
   int pid = 0;
   TimePoint started;
+  Duration started_since_1970{};
 };
 
 // One unit of a budget, held until it is destroyed.

@@ -144,7 +144,9 @@ void Session::on_reply(std::uint32_t tag, std::string_view reply) {
   if (reply.size() > hotkeys::Detector::kLarge) note_large_reply(tag, reply.size());
   const TimePoint started = replies_.fill(tag, closed_ ? std::string_view() : reply, *stream_);
   worker.stats.in_flight.subtract();
-  worker.stats.duration.observe(worker.scheduler.now() - started);
+  const Duration took = worker.scheduler.now() - started;
+  worker.stats.duration.observe(took);
+  if (took >= worker.slow_after) worker.slow_log.add(*this, replies_.gist(tag), started);
   if (stalled_ || output_bytes() >= kMostUnreadReplies) wake_.schedule();
 }
 
@@ -170,6 +172,17 @@ std::string Session::retry_as(std::string_view request) {
   return retry();
 }
 
+void Session::note_duration(const Barrier& passed) {
+  const Duration took = worker.scheduler.now() - passed.started;
+  worker.stats.duration.observe(took);
+  // Waiting is what these are for.
+  const bool waits = passed.command.route == commands::Route::kBlocking;
+  if (took < worker.slow_after || waits || passed.command.name == "wait") return;
+  Gist gist;
+  gist.take(passed.command, passed.request.view().args);
+  worker.slow_log.add(*this, gist, passed.started);
+}
+
 // Moves the barrier along, if there is one. True once there is none.
 bool Session::pass_barrier() {
   while (barrier_) {
@@ -191,6 +204,8 @@ bool Session::pass_barrier() {
     const std::unique_ptr<Barrier> passed = std::move(barrier_);
     worker.stats.in_flight.subtract();
     if (ran && !passed->retry && passed->aftermath) {
+      routed_command = &passed->command;
+      routed_args = passed->request.view().args;
       Aftermath::begin(std::move(passed->aftermath)).on_reply(expect_reply(0), result);
       continue;
     }
@@ -200,7 +215,7 @@ bool Session::pass_barrier() {
       dispatch_again(*this, passed->request.view());
       past_gate = false;
     } else {
-      worker.stats.duration.observe(worker.scheduler.now() - passed->started);
+      note_duration(*passed);
       if (!muted) replies_.append(result, *stream_);
     }
   }

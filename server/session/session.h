@@ -33,7 +33,9 @@ class Session final : private StreamHandler, public backend::ReplySink {
   void reply(std::string_view reply);
   std::uint32_t expect_reply(std::size_t request_bytes) {  // gives the tag for on_reply()
     worker.stats.in_flight.add();
-    return replies_.reserve(worker.scheduler.now(), request_bytes, muted);
+    const std::uint32_t tag = replies_.reserve(worker.scheduler.now(), request_bytes, muted);
+    replies_.gist(tag).take(*routed_command, routed_args);
+    return tag;
   }
   void run_alone(Handler handler, const commands::Command& command, const resp::Request& request);
 
@@ -77,6 +79,8 @@ class Session final : private StreamHandler, public backend::ReplySink {
   bool in_exec = false;
   bool past_gate = false;  // the request being dispatched has what it needed
   const commands::Command* last_command = nullptr;
+  const commands::Command* routed_command = nullptr;  // of the request being dispatched
+  resp::Args routed_args;
   TimePoint last_active;
 
   // Null for a client that does not use the feature.
@@ -109,6 +113,7 @@ class Session final : private StreamHandler, public backend::ReplySink {
 
   backend::ReplySink& begin_aftermath();
   void note_large_reply(std::uint32_t tag, std::size_t bytes);
+  void note_duration(const Barrier& passed);
   void advance();
   bool pass_barrier();
   void read_requests();

@@ -28,7 +28,7 @@ Worker::Worker(Process& process, std::size_t index, Scheduler& scheduler, Transp
       changeover(*this),
       destroy_job_(scheduler, [this] { destroy_released(); }),
       house_timer_(scheduler, [this] { keep_house(); }) {
-  note_denied_commands();
+  note_settings();
   note_rest();
   note_extras();
   router.seed(process.seed + index);
@@ -61,7 +61,7 @@ void Worker::adopt(std::shared_ptr<const Topology> topology, bool changes_hands)
   const std::vector<backend::NodePtr> old_nodes = router.serving();
   router.adopt(std::move(topology));
   ++topologies;
-  if (old->config != router.topology().config) note_denied_commands();
+  if (old->config != router.topology().config) note_settings();
   note_rest();
   note_extras();
   cache.clear();
@@ -101,7 +101,9 @@ bool Worker::is_hopeless() const {
   return !has_lease() && static_cast<std::size_t>(down) * 2 > router.serving().size();
 }
 
-void Worker::note_denied_commands() {
+void Worker::note_settings() {
+  slow_after = router.config().slowlog.slower_than;
+  slow_log.keep_only(router.config().slowlog.entries);
   const std::vector<std::string>& names = router.config().deny_commands;
   for (const commands::Command& command : commands::table()) {
     const std::string_view parent = command.name.substr(0, command.name.find('|'));

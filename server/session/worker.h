@@ -17,6 +17,7 @@
 #include "routing/split.h"
 #include "session/changeover.h"
 #include "session/process.h"
+#include "session/slow_log.h"
 
 namespace ringside::session {
 
@@ -102,6 +103,8 @@ class Worker {
   std::list<std::unique_ptr<Aftermath>> aftermaths;
   std::unordered_map<const Errand*, std::unique_ptr<Errand>> errands;
   Changeover changeover;
+  SlowLog slow_log;
+  Duration slow_after{};         // from the settings
   std::uint64_t topologies = 0;  // how many it has adopted
 
   // The last few requests that the detector sampled, so that a large reply can be given its key.
@@ -119,7 +122,7 @@ class Worker {
   routing::Placement placement;
 
  private:
-  void note_denied_commands();
+  void note_settings();
   void note_rest();
   void note_extras();
   void destroy_released();

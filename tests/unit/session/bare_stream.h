@@ -15,8 +15,10 @@ class BareStream final : public Stream {
   StreamHandler& handler() { return *handler_; }
   Buffer& written() { return output_; }
 
+  int flushes = 0;
+
  private:
-  void flush() override {}
+  void flush() override { ++flushes; }
 };
 
 }  // namespace ringside::session

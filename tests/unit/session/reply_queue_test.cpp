@@ -41,12 +41,36 @@ TEST_F(ReplyQueueTest, FillingGivesTheTimeOfTheRequest) {
   EXPECT_EQ(queue.fill(first, "a", stream), TimePoint(Duration(1)));
 }
 
+TEST_F(ReplyQueueTest, RequestsThatCameTogetherAreAnsweredInOneWrite) {
+  const std::uint32_t first = reserve();
+  const std::uint32_t second = reserve();
+  queue.reserve(TimePoint(Duration(1)), 0, false);
+  queue.fill(first, "a", stream);
+  scheduler.run();
+  EXPECT_EQ(stream.flushes, 0);
+  queue.fill(second, "b", stream);
+  scheduler.run();
+  EXPECT_EQ(stream.flushes, 1);
+  EXPECT_EQ(scheduler.next_deadline(), std::nullopt);
+}
+
+TEST_F(ReplyQueueTest, ASlowReplyHoldsUpThoseBeforeItOnlyBriefly) {
+  const std::uint32_t first = reserve();
+  reserve();
+  queue.fill(first, "a", stream);
+  ASSERT_EQ(scheduler.next_deadline(), scheduler.now() + Job::kSoon);
+  scheduler.set_now(scheduler.now() + Job::kSoon);
+  scheduler.run();
+  EXPECT_EQ(stream.flushes, 1);
+}
+
 TEST_F(ReplyQueueTest, RepliesLeaveInRequestOrderHoweverTheyComeAndMutedOnesNever) {
   sim::Random random(1);
   std::string expected;
   std::vector<std::pair<std::uint32_t, std::string>> owed;
   for (int step = 0; step < 5000 || !owed.empty(); ++step) {
-    const std::string reply = std::to_string(step) + " ";
+    const std::string reply =
+        std::to_string(step) + std::string(random.one_in(8) ? random.below(40000) : 1, ' ');
     if (step >= 5000 || (!owed.empty() && random.one_in(2))) {
       std::swap(random.pick(owed), owed.back());
       queue.fill(owed.back().first, owed.back().second, stream);
