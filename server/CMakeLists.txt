@@ -16,7 +16,7 @@ endfunction()
 
 layer(base fmt::fmt spdlog::spdlog)
 layer(resp @base)
-layer(ring @base PkgConfig::xxhash)
+layer(ring @base PkgConfig::xxhash OpenSSL::Crypto)
 layer(config @base @ring yaml-cpp OpenSSL::Crypto)
 layer(stats @base)
 layer(commands @resp)

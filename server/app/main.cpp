@@ -13,6 +13,7 @@ namespace {
 struct Options {
   std::string config;
   std::string to;
+  std::string pool;
   std::vector<std::string> nodes;
   std::vector<std::string> keys;
   config::Flags flags;
@@ -101,11 +102,22 @@ void define_commands(CLI::App& cli, Options& options) {
       ->type_name("FILE")
       ->required();
   add_json(plan, options);
+
+  CLI::App& import = *cli.add_subcommand("import", "Convert another proxy's config file");
+  import.require_subcommand(1);
+  CLI::App& twemproxy =
+      *import.add_subcommand("twemproxy", "Print a config that keeps a twemproxy pool's placement");
+  twemproxy.add_option("file", options.config, "twemproxy's config file")
+      ->type_name("FILE")
+      ->required();
+  twemproxy.add_option("--pool", options.pool, "Which pool, if the file has several")
+      ->type_name("NAME");
 }
 
 int dispatch(const std::string& command, Options& options) {
   if (command == "check") return check(options.config, options.json);
   if (command == "plan") return plan(options.config, options.to, options.json);
+  if (command == "import") return import_twemproxy(options.config, options.pool);
   if (command == "demo") return demo(options.flags);
   if (command == "locate") {
     unshield(options.config);

@@ -2,6 +2,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 #include <map>
 #include <optional>
 
@@ -33,6 +34,8 @@ struct Plan {
   std::map<PinScope, Change<std::string>> pins;
   double moved = 0;
   double modulo = 0;
+  bool estimated = false;
+  bool tags_change = false;
 };
 
 Plan make_plan(const Ring& before, const Ring& after) {
@@ -51,6 +54,8 @@ Plan make_plan(const Ring& before, const Ring& after) {
   for (const Pin& pin : after.spec().pins) plan.pins[{pin.db, pin.prefix}].after = pin.node;
   std::erase_if(plan.pins, [](const auto& pin) { return pin.second.before == pin.second.after; });
   plan.modulo = moved_by_modulo(before.spec(), after.spec());
+  plan.estimated = !are_comparable(before.spec(), after.spec());
+  plan.tags_change = before.spec().tag_marks() != after.spec().tag_marks();
   return plan;
 }
 
@@ -59,21 +64,41 @@ std::string percent(std::optional<double> share) {
   return *share > 0 && *share < 0.00005 ? "<0.01%" : fmt::format("{:.2f}%", *share * 100);
 }
 
+// A share and its bar, on a scale where `largest` is full. A bar grows by eighths of a cell.
+std::string with_bar(std::optional<double> share, double largest, bool padded) {
+  constexpr long kCells = 20;
+  constexpr std::string_view kEighths[] = {"", "▏", "▎", "▍", "▌", "▋", "▊", "▉"};
+  const long eighths = share > 0 ? std::max(1L, std::lround(*share / largest * kCells * 8)) : 0;
+  std::string text = fmt::format("{:>7}{}", percent(share), padded || eighths > 0 ? " " : "");
+  for (long cell = 0; cell < eighths / 8; ++cell) text += "█";
+  text += kEighths[eighths % 8];
+  return text.append(padded ? kCells - (eighths + 7) / 8 : 0, ' ');
+}
+
 void print_text(const Plan& plan) {
   std::size_t width = 4;
-  for (const auto& [name, share] : plan.shares) width = std::max(width, name.size());
-
-  fmt::print("{:{}}  {:>7}  {:>7}\n", "node", width, "before", "after");
+  double largest = 0;
   for (const auto& [name, share] : plan.shares) {
-    fmt::print("{:{}}  {:>7}  {:>7}\n", name, width, percent(share.before), percent(share.after));
+    width = std::max(width, name.size());
+    largest = std::max({largest, share.before.value_or(0), share.after.value_or(0)});
+  }
+
+  fmt::print("{:{}}  {:28}  {:>7}\n", "node", width, " before", "after");
+  for (const auto& [name, share] : plan.shares) {
+    fmt::print("{:{}}  {}  {}\n", name, width, with_bar(share.before, largest, true),
+               with_bar(share.after, largest, false));
   }
   if (!plan.moves.empty())
     fmt::print("\n{:{}}  {:{}}  {:>7}\n", "from", width, "to", width, "keys");
   for (const NamedMove& move : plan.moves) {
     fmt::print("{:{}}  {:{}}  {:>7}\n", move.from, width, move.to, width, percent(move.share));
   }
-  fmt::print("\n{} of {}keys change owner. Modulo hashing would move {}.\n", percent(plan.moved),
+  fmt::print("\n{}{} of {}keys change owner. Modulo hashing would move {}.\n",
+             plan.estimated ? "About " : "", percent(plan.moved),
              plan.pins.empty() ? "" : "unpinned ", percent(plan.modulo));
+  if (plan.tags_change) {
+    fmt::print("What counts as a hash tag changes, so keys that a tag kept together may part.\n");
+  }
   for (const auto& [scope, node] : plan.pins) {
     const auto& [db, prefix] = scope;
     fmt::print("The pin on {} changes: {} -> {}\n",
@@ -99,10 +124,11 @@ void print_json(const Plan& plan) {
                                db ? std::to_string(*db) : json_string(prefix), or_null(node.before),
                                or_null(node.after)));
   }
-  fmt::print(R"({{"moved":{},"modulo_moved":{},"nodes":[{}],"moves":[{}],"pins":[{}]}})"
+  fmt::print(R"({{"moved":{},"estimated":{},"modulo_moved":{},"tags_change":{},)"
+             R"("nodes":[{}],"moves":[{}],"pins":[{}]}})"
              "\n",
-             plan.moved, plan.modulo, fmt::join(nodes, ","), fmt::join(moves, ","),
-             fmt::join(pins, ","));
+             plan.moved, plan.estimated, plan.modulo, plan.tags_change, fmt::join(nodes, ","),
+             fmt::join(moves, ","), fmt::join(pins, ","));
 }
 
 }  // namespace

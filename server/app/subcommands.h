@@ -32,6 +32,9 @@ int locate(const std::string& path, const std::vector<std::string>& keys, std::u
 
 int plan(const std::string& old_path, const std::string& new_path, bool json);
 
+// `pool` may be empty if the file has only one.
+int import_twemproxy(const std::string& path, const std::string& pool);
+
 int demo(const config::Flags& flags);
 
 }  // namespace ringside::app

@@ -5,10 +5,13 @@
 #include "config/sections.h"
 
 namespace ringside::config {
-namespace {
 
 Config read_config(const Yaml& yaml, Source source) {
   const Setting root(source, yaml, "", 1);
+  if (is_twemproxy_file(yaml)) {
+    root.fail("this is a twemproxy file; convert it with `ringside import twemproxy " +
+              source.path + "`");
+  }
   Section section(root, "`nodes: [127.0.0.1:6379]`");
   Config config;
   const auto listen = section["listen"];
@@ -55,6 +58,8 @@ Config read_config(const Yaml& yaml, Source source) {
   config.files = std::move(source.files);
   return config;
 }
+
+namespace {
 
 Config read_config_file(const std::string& path, bool read_secrets) {
   std::string bytes;

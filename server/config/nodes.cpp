@@ -71,7 +71,7 @@ Sentinel read_sentinel(const Setting& setting) {
   return sentinel;
 }
 
-Entry read_node(const Setting& setting, const Node& defaults) {
+Entry read_node(const Setting& setting, const Node& defaults, const RingSpec& ring) {
   Entry entry{setting, defaults, {}};
   Node& node = entry.node;
   std::optional<Setting> name;
@@ -82,7 +82,10 @@ Entry read_node(const Setting& setting, const Node& defaults) {
     Section section(setting, "");
     name = section["name"];
     address = section["address"];
-    if (const auto weight = section["weight"]) entry.member.weight = weight->number(0.001, 1000);
+    if (const auto weight = section["weight"]) {
+      entry.member.weight =
+          ring.twemproxy ? weight->integer(1, INT32_MAX) : weight->number(0.001, 1000);
+    }
     if (const auto zone = section["zone"]) entry.member.zone = zone->text();
     own_credentials = read_connection(section, node);
     own_tls = section["tls"];
@@ -167,11 +170,33 @@ Pin read_pin(const Setting& setting, const std::vector<std::string_view>& names)
 
 }  // namespace
 
+Twemproxy read_twemproxy_placement(Section& section) {
+  Twemproxy placement;
+  if (const auto s = section["distribution"]) {
+    if (s->is("random")) {
+      s->fail(
+          "random gives a key no owner, so there is no placement to keep; start on empty nodes");
+    }
+    placement.distribution =
+        static_cast<Twemproxy::Distribution>(s->one_of(Twemproxy::kDistributions));
+  }
+  if (const auto s = section["hash"]) {
+    placement.hash = static_cast<Twemproxy::Hash>(s->one_of(Twemproxy::kHashes));
+  }
+  if (const auto s = section["hash_tag"]) {
+    placement.hash_tag = s->text();
+    if (placement.hash_tag.size() != 2) s->fail("write the two bytes around a tag, as in \"{}\"");
+  }
+  return placement;
+}
+
 void read_ring(const Setting& setting, Config& config) {
   Section section(setting, "{vnodes: 4096}");
   if (const auto vnodes = section["vnodes"]) config.ring.vnodes = vnodes->integer(1, 1 << 20);
   if (const auto twemproxy = section["twemproxy"]) {
-    twemproxy->fail("this version cannot keep twemproxy's placement; remove the setting");
+    Section keys(*twemproxy, "{distribution: ketama, hash: fnv1a_64}");
+    config.ring.twemproxy = read_twemproxy_placement(keys);
+    keys.refuse_unknown_keys();
   }
   section.refuse_unknown_keys();
 }
@@ -182,17 +207,20 @@ void read_nodes(const Setting& setting, const std::optional<Setting>& backend, C
   const Node defaults = backend ? read_backend(*backend) : Node{};
   config.backend = defaults;
   std::vector<Entry> entries;
-  for (const Setting& item : items) entries.push_back(read_node(item, defaults));
+  for (const Setting& item : items) entries.push_back(read_node(item, defaults, config.ring));
   refuse_duplicates(entries, config);
 
-  std::size_t points = 0;
   for (Entry& entry : entries) {
-    points += point_count(config.ring.vnodes, entry.member.weight);
     config.nodes.push_back(std::move(entry.node));
     config.ring.members.push_back(std::move(entry.member));
   }
   std::ranges::sort(config.nodes, {}, &Node::name);
   std::ranges::sort(config.ring.members, {}, &Member::name);
+  if (config.ring.twemproxy && !are_twemproxy_weights(config.ring.members)) {
+    setting.fail("the weights add up to more than twemproxy's 32 bits hold; lower them");
+  }
+  std::size_t points = 0;
+  for (const std::size_t count : point_counts(config.ring)) points += count;
   if (points > config.limits.ring_points) {
     setting.fail(
         fmt::format("the ring would have {} points, over limits.ring_points ({}); lower the "

@@ -8,6 +8,11 @@
 
 namespace ringside::config {
 
+constexpr std::uint32_t kMaxClients = 10'000'000;
+
+// load.cpp
+Config read_config(const Yaml& yaml, Source source);
+
 // access.cpp
 void read_listen(const Setting& setting, Config& config);
 void read_admin(const Setting& setting, Config& config);  // after read_listen
@@ -20,6 +25,8 @@ void read_coordination(const Setting& setting, Config& config);
 
 // nodes.cpp
 void read_ring(const Setting& setting, Config& config);
+// From `ring.twemproxy` or a pool of a twemproxy file, which have these keys in common.
+Twemproxy read_twemproxy_placement(Section& section);
 // After the listeners, the ring and the limits.
 void read_nodes(const Setting& setting, const std::optional<Setting>& backend, Config& config);
 void read_pins(const Setting& setting, Config& config);  // after read_nodes
@@ -33,5 +40,8 @@ void read_replication(const Setting& setting, Config& config);  // after read_no
 void read_hot_keys(const Setting& setting, Config& config);
 void read_slowlog(const Setting& setting, Config& config);
 void read_log(const Setting& setting, Config& config);
+
+// twemproxy_import.cpp
+bool is_twemproxy_file(const Yaml& root);
 
 }  // namespace ringside::config

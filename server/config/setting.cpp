@@ -139,6 +139,13 @@ std::vector<Setting> Setting::items(std::size_t most) const {
   return items;
 }
 
+std::size_t Setting::one_of(std::span<const std::string_view> words) const {
+  for (std::size_t i = 0; i < words.size(); ++i) {
+    if (is(words[i])) return i;
+  }
+  fail_choice({words.begin(), words.end()});
+}
+
 // Symlinks are left as they are, so that a swap of one is seen at the next load.
 std::string Setting::resolve(std::string_view path) const {
   if (path.starts_with('/')) return std::string(path);

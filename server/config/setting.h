@@ -6,6 +6,7 @@
 #include <initializer_list>
 #include <map>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -33,6 +34,8 @@ class Setting {
   [[nodiscard]] bool is_empty() const { return value_->kind == Yaml::Kind::kEmpty; }
   [[nodiscard]] bool is(std::string_view word) const;
 
+  [[nodiscard]] int line() const { return line_; }
+
   // " on line N", or nothing for the command line.
   [[nodiscard]] std::string on_line() const;
 
@@ -58,6 +61,9 @@ class Setting {
     }
     fail_choice(words);
   }
+
+  // The place of the value among `words`.
+  [[nodiscard]] std::size_t one_of(std::span<const std::string_view> words) const;
 
   // `path` made absolute, starting from the config file's directory.
   [[nodiscard]] std::string resolve(std::string_view path) const;

@@ -102,11 +102,13 @@ std::string suggest(std::string_view word, const std::vector<std::string_view>& 
     if (distance < least || abbreviated) nearest = choice;
     least = std::min(least, distance);
   }
-  if (!nearest.empty()) return "did you mean " + quote(nearest) + "?";
+  return nearest.empty() ? list_choices(choices) : "did you mean " + quote(nearest) + "?";
+}
 
+std::string list_choices(const std::vector<std::string_view>& choices) {
   std::string list = "use one of: ";
   for (std::size_t i = 0; i < std::min(choices.size(), kMostListed); ++i) {
-    list.append(i == 0 ? "" : ", ").append(choices[i]);
+    list.append(i == 0 ? "" : ", ").append(escape_line(choices[i]));
   }
   return choices.size() > kMostListed ? list + ", ..." : list;
 }

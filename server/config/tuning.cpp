@@ -6,7 +6,6 @@
 namespace ringside::config {
 namespace {
 
-constexpr std::uint32_t kMaxClients = 10'000'000;
 constexpr std::size_t kSmallestBuffer = 256;
 
 }  // namespace

@@ -85,10 +85,10 @@ Task<Objection> found_pool(Pool& pool, const config::Config& config, const Ring&
     if (!strays) continue;
     objection.refusal = fmt::format(
         "node \"{}\" holds keys that this list of nodes would look for elsewhere. Start with the "
-        "list that "
-        "placed these keys, then edit it; or set `rebalance: {{strays: delete}}`. Nothing was "
-        "deleted",
-        found[i].node->name());
+        "list that placed these keys{}, then edit it; or set `rebalance: {{strays: delete}}`. "
+        "Nothing was deleted",
+        found[i].node->name(),
+        config.ring.twemproxy ? "" : " (for a twemproxy pool, from `ringside import twemproxy`)");
     co_return objection;
   }
   Record record = founded(config, pool.router.unique_token(), findings);

@@ -56,6 +56,10 @@ std::istream& operator>>(std::istream& in, Text text) {
 
 std::string format_ring(std::string_view title, const RingSpec& ring) {
   std::string out = fmt::format("{} {}\n", title, ring.vnodes);
+  if (ring.twemproxy) {
+    out += fmt::format("twemproxy {} {} {}\n", ring.twemproxy->distribution_name(),
+                       ring.twemproxy->hash_name(), word(ring.twemproxy->hash_tag));
+  }
   for (const Member& node : ring.members) {
     out += fmt::format("node {} {} {}\n", word(node.name), node.weight, word(node.zone));
   }
@@ -72,6 +76,21 @@ bool read_member(std::istream& in, PoolMember& member) {
       Text{member.address.path} >> Text{member.run_id} >> member.hints >> Text{flags};
   for (const auto& [letter, flag] : kFlags) member.*flag = flags.find(letter) != std::string::npos;
   return static_cast<bool>(in);
+}
+
+template <typename Enum>
+bool read_name(std::istream& in, std::span<const std::string_view> names, Enum& value) {
+  std::string name;
+  in >> name;
+  const auto found = std::ranges::find(names, name);
+  if (found != names.end()) value = static_cast<Enum>(found - names.begin());
+  return found != names.end();
+}
+
+bool read_twemproxy(std::istream& in, Twemproxy& placement) {
+  return read_name(in, Twemproxy::kDistributions, placement.distribution) &&
+         read_name(in, Twemproxy::kHashes, placement.hash) && in >> Text{placement.hash_tag} &&
+         (placement.hash_tag.empty() || placement.hash_tag.size() == 2);
 }
 
 bool read_line(std::istream& in, const std::string& kind, Record& record, RingSpec*& ring) {
@@ -97,6 +116,7 @@ bool read_line(std::istream& in, const std::string& kind, Record& record, RingSp
     return bool(in >> ring->vnodes);
   }
   if (ring == nullptr) return false;
+  if (kind == "twemproxy") return read_twemproxy(in, ring->twemproxy.emplace());
   if (kind == "node") {
     Member& node = ring->members.emplace_back();
     return bool(in >> Text{node.name} >> node.weight >> Text{node.zone});
@@ -116,7 +136,8 @@ bool is_sound(const RingSpec& ring, const std::vector<PoolMember>& members, Belo
   constexpr double kMostPoints = 1 << 28;
   double points = 0;
   for (const Member& node : ring.members)
-    points += node.weight > 0 ? node.weight * ring.vnodes : INFINITY;
+    points += node.weight > 0 ? (ring.twemproxy ? 1 : node.weight) * ring.vnodes : INFINITY;
+  if (ring.twemproxy && !are_twemproxy_weights(ring.members)) return false;
   return !names.empty() && names.size() <= config::kMaxNodes && points <= kMostPoints &&
          std::ranges::adjacent_find(names) == names.end() &&
          std::ranges::equal(names, ring.members, {}, {}, &Member::name) &&

@@ -4,6 +4,7 @@
 #include "backend/batch.h"
 #include "base/log.h"
 #include "fleet/admission.h"
+#include "ring/movement.h"
 #include "topology/reserved_names.h"
 
 namespace ringside::fleet {
@@ -76,8 +77,7 @@ Task<Objection> check_formats(const Pool::View& view, const config::Config& file
     const auto found = std::ranges::find(ring.members, name, &Member::name);
     return found == ring.members.end() ? 0 : found->weight;
   };
-  const bool reshuffled = file.ring.vnodes != record.ring.vnodes ||
-                          file.ring.pins != record.ring.pins ||
+  const bool reshuffled = reshuffles(record.ring, file.ring) ||
                           std::ranges::any_of(record.ring.members, [&](const Member& member) {
                             return weight_in(file.ring, member.name) < member.weight;
                           });

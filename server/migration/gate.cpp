@@ -96,6 +96,12 @@ void Needs::add_command(const Topology& topology, const routing::ScriptCache& sc
 
   const bool sorts = command.keys.layout == commands::Keys::Layout::kSort;
   if (command.route != Route::kScript && !sorts) return;
+  // When what counts as a tag changes, the rest of a group may move while the named key stays.
+  const bool regrouped =
+      topology.previous &&
+      topology.previous->ring->spec().tag_marks() != topology.ring().spec().tag_marks() &&
+      std::ranges::any_of(keys,
+                          [&](std::uint32_t key) { return topology.ring().has_tag(args[key]); });
   if (topology.copied()) {
     // Keys that a script does not declare are not copied, so it must wait for the owners to switch.
     const auto changes_hands = [&](std::string_view key) {
@@ -105,7 +111,8 @@ void Needs::add_command(const Topology& topology, const routing::ScriptCache& sc
         keys.empty() ? changes_hands("") : std::ranges::any_of(keys, [&](std::uint32_t key) {
           return changes_hands(args[key]);
         });
-    if ((sorts ? holding : affected) && may_use_undeclared_keys(scripts, command, args))
+    if ((sorts ? holding : affected || regrouped) &&
+        may_use_undeclared_keys(scripts, command, args))
       wait = Wait::kForGroups;
     if (keys.empty() && holding) wait = std::max(wait, Wait::kForChange);
     return;
@@ -117,9 +124,9 @@ void Needs::add_command(const Topology& topology, const routing::ScriptCache& sc
   };
   const bool pinned_database_moves =
       keys.empty() && topology.is_grouped(db, "") && topology.source_of(db, "");
-  const bool must_wait =
-      sorts ? groups_unmoved || holding
-            : groups_unmoved && (grouped(moves, moves_before) || pinned_database_moves);
+  const bool must_wait = sorts ? groups_unmoved || holding
+                               : groups_unmoved && (regrouped || grouped(moves, moves_before) ||
+                                                    pinned_database_moves);
   const bool spoils = !sorts && grouped(hints, hints_before);
   if ((must_wait || spoils) && may_use_undeclared_keys(scripts, command, args)) {
     if (must_wait) wait = Wait::kForGroups;

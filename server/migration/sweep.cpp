@@ -4,6 +4,7 @@
 #include <map>
 
 #include "base/log.h"
+#include "ring/movement.h"
 #include "topology/reserved_names.h"
 #include "transfer/key_mover.h"
 #include "transfer/key_walk.h"
@@ -24,6 +25,19 @@ constexpr Duration kPatience = std::chrono::seconds(60);  // for a large value
 // PING. So the sweep's share of a node shrinks as the node gets busier.
 constexpr int kBatchInPings = 8;
 constexpr Duration kShortestBatch = microseconds(600);
+
+// A pattern for SCAN that lets every tagged or pinned key through; empty if no one pattern does.
+std::string grouped_pattern(const RingSpec& was, const RingSpec& now) {
+  const std::string_view marks = now.tag_marks().empty() ? was.tag_marks() : now.tag_marks();
+  const bool two_kinds = !was.tag_marks().empty() && was.tag_marks() != marks;
+  if (two_kinds || !was.pins.empty() || !now.pins.empty()) return "";
+  std::string pattern = "*";
+  for (const char mark : marks) {
+    if (std::string_view("*?[\\").find(mark) != std::string_view::npos) pattern += '\\';
+    pattern += {mark, '*'};
+  }
+  return pattern;
+}
 
 }  // namespace
 
@@ -64,7 +78,7 @@ bool Sweep::loses_keys(NodeIndex node) const {
       was.pins != now.pins && std::ranges::count(was.pins, name, &Pin::node) > 0;
   if (topology.status[node].ejected) return loses_pins && !leaving;
   if (before.absent[static_cast<std::size_t>(place - before.node_of.begin())]) return loses_pins;
-  if (leaving || was.pins != now.pins || was.vnodes != now.vnodes) return true;
+  if (leaving || reshuffles(was, now)) return true;
   // A node that stays loses nothing when others only leave.
   for (NodeIndex index = 0; index < now.members.size(); ++index) {
     const auto old =
@@ -129,14 +143,14 @@ Task<std::string> Sweep::move(NodeIndex source, std::uint32_t db,
 Task<Done> Sweep::drain(NodeIndex source) {
   Scheduler& scheduler = router_.scheduler();
   const Topology& topology = router_.topology();
-  const bool no_pins = groups_only_ && topology.ring().spec().pins.empty() &&
-                       topology.previous->ring->spec().pins.empty();
+  const std::string pattern =
+      groups_only_ ? grouped_pattern(topology.previous->ring->spec(), topology.ring().spec()) : "";
   std::size_t count = kFewestKeys;
   Duration ping = {};
   // A key that will not move holds up no other: the walk goes on, and is repeated.
   for (bool clean = false; !clean && !cancelled_;) {
     clean = true;
-    transfer::KeyWalk walk(router_.node(source), no_pins ? "*{*}*" : "");
+    transfer::KeyWalk walk(router_.node(source), pattern);
     while (!cancelled_) {
       const TimePoint started = scheduler.now();
       const bool more = co_await walk.next(count);

@@ -4,6 +4,7 @@
 #include <iterator>
 #include <map>
 #include <numeric>
+#include <random>
 
 namespace ringside {
 namespace {
@@ -14,24 +15,60 @@ std::vector<std::string_view> names_of(const RingSpec& spec) {
   return names;
 }
 
+using Flows = std::map<std::pair<NodeIndex, NodeIndex>, double>;
+
+// Between two neighbours in the union of both rings' points, neither owner changes.
+Flows exact_flows(const Ring& before, const Ring& after) {
+  std::vector<std::uint64_t> ends;
+  std::ranges::set_union(before.points(), after.points(), std::back_inserter(ends));
+  Flows flows;
+  for (std::size_t i = 0; i < ends.size(); ++i) {
+    flows[{before.owner_at(ends[i]), after.owner_at(ends[i])}] +=
+        i > 0 ? static_cast<double>(ends[i] - ends[i - 1]) * 0x1p-64
+              : 1 - static_cast<double>(ends.back() - ends[0]) * 0x1p-64;
+  }
+  return flows;
+}
+
+Flows sampled_flows(const Ring& before, const Ring& after) {
+  constexpr int kSamples = 1 << 18;  // a standard error of at most 0.1% of all keys
+  const std::vector<bool> all_before(before.spec().members.size());
+  const std::vector<bool> all_after(after.spec().members.size());
+  const std::string marks = std::string(before.spec().tag_marks()).append(after.spec().tag_marks());
+  std::mt19937 random(1);
+  std::string key(16, ' ');
+  Flows flows;
+  for (int i = 0; i < kSamples; ++i) {
+    for (char& byte : key) {
+      do {
+        byte = static_cast<char>(random());
+      } while (marks.find(byte) != std::string::npos);
+    }
+    flows[{before.first_present(key, all_before), after.first_present(key, all_after)}] +=
+        1.0 / kSamples;
+  }
+  return flows;
+}
+
 }  // namespace
 
 std::vector<Move> moves_between(const Ring& before, const Ring& after) {
-  // Between two neighbours in the union of both rings' points, neither owner changes.
-  std::vector<std::uint64_t> ends;
-  std::ranges::set_union(before.points(), after.points(), std::back_inserter(ends));
-
-  std::map<std::pair<NodeIndex, NodeIndex>, double> shares;
-  for (std::size_t i = 0; i < ends.size(); ++i) {
-    const NodeIndex from = before.owner_at(ends[i]);
-    const NodeIndex to = after.owner_at(ends[i]);
-    if (before.spec().members[from].name == after.spec().members[to].name) continue;
-    shares[{from, to}] += i > 0 ? static_cast<double>(ends[i] - ends[i - 1]) * 0x1p-64
-                                : 1 - static_cast<double>(ends.back() - ends[0]) * 0x1p-64;
-  }
+  const bool exact = are_comparable(before.spec(), after.spec());
   std::vector<Move> moves;
-  for (const auto& [nodes, share] : shares) moves.push_back({nodes.first, nodes.second, share});
+  for (const auto& [nodes, share] : (exact ? exact_flows : sampled_flows)(before, after)) {
+    const auto [from, to] = nodes;
+    if (before.spec().members[from].name != after.spec().members[to].name) {
+      moves.push_back({from, to, share});
+    }
+  }
   return moves;
+}
+
+// Under twemproxy's rules, each node's points or slots depend on all the others.
+bool reshuffles(const RingSpec& before, const RingSpec& after) {
+  return before.vnodes != after.vnodes || before.pins != after.pins ||
+         before.twemproxy != after.twemproxy ||
+         (after.twemproxy && before.members != after.members);
 }
 
 double moved_by_modulo(const RingSpec& before, const RingSpec& after) {

@@ -1,5 +1,4 @@
-// Measures what a change of ring moves, exactly, from the two rings' points. Nodes are matched by
-// name, and pins are left out.
+// Measures what a change of ring moves. Nodes are matched by name, and pins are left out.
 #pragma once
 
 #include <vector>
@@ -14,8 +13,17 @@ struct Move {
   double share;    // of the whole key space
 };
 
-// Ordered by `from`, then `to`.
+// Whether a key has one position on both rings, so that their points tell exactly what moves.
+inline bool are_comparable(const RingSpec& before, const RingSpec& after) {
+  return !before.twemproxy && !after.twemproxy;
+}
+
+// Ordered by `from`, then `to`. Between rings that are not comparable, it is measured on a fixed
+// sample of untagged keys.
 std::vector<Move> moves_between(const Ring& before, const Ring& after);
+
+// Whether keys may pass between two nodes that both stay, with the weights that they had.
+bool reshuffles(const RingSpec& before, const RingSpec& after);
 
 // The share that `hash % nodes` would move, with weights ignored. It gets its best case: new nodes
 // take the slots of removed ones, then go at the end.

@@ -55,11 +55,12 @@ template <typename Visit>
 void for_each_point(const RingSpec& spec, Visit visit) {
   constexpr std::size_t kBatch = 512;
   std::uint64_t batch[kBatch];
+  const std::vector<std::size_t> counts = point_counts(spec);
   for (std::size_t node = 0; node < spec.members.size(); ++node) {
     const Member& member = spec.members[node];
     std::string label = member.name + '#' + std::string(20, '0');
     char* const number = label.data() + member.name.size() + 1;
-    const std::size_t count = point_count(spec.vnodes, member.weight);
+    const std::size_t count = counts[node];
     for (std::size_t first = 0; first < count; first += kBatch) {
       const std::size_t size = std::min(kBatch, count - first);
       for (std::size_t i = 0; i < size; ++i) {
@@ -73,10 +74,11 @@ void for_each_point(const RingSpec& spec, Visit visit) {
 
 }  // namespace
 
-std::string_view hash_tag(std::string_view key) {
-  const std::size_t open = key.find('{');
+std::string_view hash_tag(std::string_view key, std::string_view marks) {
+  if (marks.empty()) return key;
+  const std::size_t open = key.find(marks[0]);
   if (open == std::string_view::npos) return key;
-  const std::size_t close = key.find('}', open + 1);
+  const std::size_t close = key.find(marks[1], open + 1);
   if (close == std::string_view::npos || close == open + 1) return key;
   return {key.data() + open + 1, close - open - 1};
 }
@@ -88,6 +90,17 @@ std::uint64_t key_position(std::string_view key) {
 
 std::size_t point_count(std::uint32_t vnodes, double weight) {
   return static_cast<std::size_t>(std::max(1.0, std::round(vnodes * weight)));
+}
+
+std::vector<std::size_t> point_counts(const RingSpec& spec) {
+  // twemproxy's weights are only ratios, and may be in the millions.
+  const double unit =
+      spec.twemproxy ? total_weight(spec.members) / static_cast<double>(spec.members.size()) : 1;
+  std::vector<std::size_t> counts;
+  for (const Member& member : spec.members) {
+    counts.push_back(point_count(spec.vnodes, member.weight / unit));
+  }
+  return counts;
 }
 
 Ring::Ring(RingSpec spec) : spec_(std::move(spec)) {
@@ -102,6 +115,8 @@ Ring::Ring(RingSpec spec) : spec_(std::move(spec)) {
   for (const Member& member : members) zones.insert(member.zone);
   zone_count_ = zones.size();
 
+  if (spec_.twemproxy) twemproxy_.emplace(*spec_.twemproxy, members);
+  has_rules_ = twemproxy_ || !spec_.pins.empty();
   resolve_pins();
   place_points();
   fill_buckets();
@@ -120,14 +135,13 @@ void Ring::resolve_pins() {
     }
   }
   std::ranges::sort(prefix_pins_, std::greater{}, [](const auto& pin) { return pin.first.size(); });
-  has_pins_ = !spec_.pins.empty();
 }
 
 // A counting sort by bucket, then an insertion sort. Both are stable and members come in name
 // order, which gives equal points to the smaller name. Hashing twice is cheaper than a second copy.
 void Ring::place_points() {
   std::size_t total = 0;
-  for (const Member& member : spec_.members) total += point_count(spec_.vnodes, member.weight);
+  for (const std::size_t count : point_counts(spec_)) total += count;
   if (total > UINT32_MAX) throw std::invalid_argument("a ring has too many points");
   bucket_count_ = total / kPointsPerBucket + 1;
 
@@ -175,6 +189,10 @@ void Ring::fill_buckets() {
 }
 
 void Ring::measure_shares() {
+  if (twemproxy_) {
+    shares_ = twemproxy_->shares();
+    return;
+  }
   shares_.assign(spec_.members.size(), 0);
   for (std::size_t i = 1; i < points_.size(); ++i) {
     shares_[point_owners_[i]] += static_cast<double>(points_[i] - points_[i - 1]) * 0x1p-64;
@@ -200,18 +218,26 @@ inline NodeIndex Ring::look_up(std::uint64_t position) const {
 
 NodeIndex Ring::owner_at(std::uint64_t position) const { return look_up(position); }
 
-[[gnu::noinline]] NodeIndex Ring::owner_with_pins(std::uint32_t db, std::string_view key) const {
-  const auto pinned = pin(db, key);
-  return pinned ? *pinned : look_up(key_position(key));
+[[gnu::noinline]] NodeIndex Ring::owner_by_rules(std::uint32_t db, std::string_view key) const {
+  if (const auto pinned = pin(db, key)) return *pinned;
+  return twemproxy_ ? twemproxy_->owner(tag_of(key)) : look_up(key_position(key));
 }
 
 [[gnu::flatten]] NodeIndex Ring::owner(std::uint32_t db, std::string_view key) const {
-  if (has_pins_) return owner_with_pins(db, key);
+  if (has_rules_) return owner_by_rules(db, key);
   return look_up(key_position(key));
 }
 
+std::size_t Ring::first_point(std::string_view key) const {
+  const std::string_view tag = tag_of(key);
+  return search(XXH3_64bits(tag.data(), tag.size()));
+}
+
 NodeIndex Ring::first_present(std::string_view key, const std::vector<bool>& absent) const {
-  std::size_t point = search(key_position(key));
+  if (twemproxy_) {
+    if (const NodeIndex node = twemproxy_->owner(tag_of(key)); !absent[node]) return node;
+  }
+  std::size_t point = first_point(key);
   while (absent[point_owners_[point]]) point = (point + 1) % points_.size();
   return point_owners_[point];
 }
@@ -229,8 +255,12 @@ std::vector<NodeIndex> Ring::owners(std::uint32_t db, std::string_view key, std:
     }
     zones = present.size();
   }
-  const std::size_t start = search(key_position(key));
+  const std::size_t start = first_point(key);
   std::vector<NodeIndex> chosen;
+  if (twemproxy_) {
+    const NodeIndex node = twemproxy_->owner(tag_of(key));
+    if (away == 0 || !absent[node]) chosen.push_back(node);
+  }
   while (chosen.size() < std::min<std::size_t>(copies, members.size() - away)) {
     const bool zones_remain = chosen.size() < zones;
     // Each choice starts again at the key, so a node passed over for its zone is not lost.

@@ -10,21 +10,25 @@
 #include <vector>
 
 #include "ring/ring_spec.h"
+#include "ring/twemproxy_ring.h"
 
 namespace ringside {
 
 // The part of a key that decides its place: its `{tag}` if it has one, else all of it.
-std::string_view hash_tag(std::string_view key);
+std::string_view hash_tag(std::string_view key, std::string_view marks = "{}");
 
 std::uint64_t key_position(std::string_view key);
 
 // How many points a node of this weight has.
 std::size_t point_count(std::uint32_t vnodes, double weight);
 
+// How many points each member has.
+std::vector<std::size_t> point_counts(const RingSpec& spec);
+
 class Ring {
  public:
-  // Throws std::invalid_argument if there are no members, they are not sorted and distinct, or a
-  // pin names none of them.
+  // Throws std::invalid_argument if there are no members, they are not sorted and distinct, a
+  // pin names none of them, or their weights do not suit `twemproxy`.
   explicit Ring(RingSpec spec);
 
   [[nodiscard]] const RingSpec& spec() const { return spec_; }
@@ -37,9 +41,12 @@ class Ring {
                                               std::uint32_t copies,
                                               const std::vector<bool>& absent = {}) const;
 
-  // The first member clockwise that is not `absent`; there must be one. Pins play no part.
+  // The owner, or if it is `absent` the first member clockwise that is not; there must be one. Pins
+  // play no part.
   [[nodiscard]] NodeIndex first_present(std::string_view key,
                                         const std::vector<bool>& absent) const;
+
+  [[nodiscard]] bool has_tag(std::string_view key) const { return tag_of(key).size() < key.size(); }
 
   [[nodiscard]] std::optional<NodeIndex> pin(std::uint32_t db, std::string_view key) const;
   [[nodiscard]] std::optional<NodeIndex> db_pin(std::uint32_t db) const;
@@ -71,17 +78,22 @@ class Ring {
   void measure_shares();
   void resolve_pins();
   [[nodiscard]] NodeIndex look_up(std::uint64_t position) const;
-  [[nodiscard]] NodeIndex owner_with_pins(std::uint32_t db, std::string_view key) const;
+  [[nodiscard]] NodeIndex owner_by_rules(std::uint32_t db, std::string_view key) const;
+  [[nodiscard]] std::string_view tag_of(std::string_view key) const {
+    return hash_tag(key, spec_.tag_marks());
+  }
+  [[nodiscard]] std::size_t first_point(std::string_view key) const;
   [[nodiscard]] std::size_t search(std::uint64_t position) const;
 
   std::vector<Bucket> buckets_;
   std::uint64_t bucket_count_ = 0;
-  bool has_pins_ = false;
+  bool has_rules_ = false;  // pins or twemproxy come before the points
 
   std::vector<std::uint64_t> points_;
   std::vector<std::uint16_t> point_owners_;
   std::vector<std::pair<std::uint32_t, NodeIndex>> db_pins_;
   std::vector<std::pair<std::string, NodeIndex>> prefix_pins_;  // longest first
+  std::optional<TwemproxyRing> twemproxy_;
   std::vector<double> shares_;
   std::size_t zone_count_ = 0;
   RingSpec spec_;

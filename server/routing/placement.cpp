@@ -17,7 +17,7 @@ std::optional<NodeIndex> pattern_owner(const Router& router, std::uint32_t db,
   for (const Pin& pin : ring.spec().pins) {
     if (pin.prefix.size() > fixed.size() && pin.prefix.starts_with(fixed)) return std::nullopt;
   }
-  if (ring.pin(db, fixed) || hash_tag(fixed).size() < fixed.size()) return router.owner(db, fixed);
+  if (ring.pin(db, fixed) || ring.has_tag(fixed)) return router.owner(db, fixed);
   return std::nullopt;
 }
 

@@ -47,8 +47,8 @@ std::optional<NodeIndex> Topology::source_of(std::uint32_t db, std::string_view 
 }
 
 bool Topology::is_grouped(std::uint32_t db, std::string_view key) const {
-  return hash_tag(key).size() < key.size() || ring().pin(db, key) ||
-         (previous && previous->ring->pin(db, key));
+  return ring().has_tag(key) || ring().pin(db, key) ||
+         (previous && (previous->ring->has_tag(key) || previous->ring->pin(db, key)));
 }
 
 Topology plain_topology(std::shared_ptr<const config::Config> config, const Topology* before) {

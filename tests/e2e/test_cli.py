@@ -193,6 +193,14 @@ def test_plan_shows_an_added_node_taking_its_share_from_each_other(config_file):
     assert summary in run("plan", *args).stdout
 
 
+def test_plan_draws_shares_as_bars_on_one_scale(config_file):
+    lines = run("plan", "--config", config_file("a"), "--to", config_file("ab")).stdout.splitlines()
+    bars = [[word for word in line.split() if "█" in word] for line in lines[1:3]]
+    assert [[bar.count("█") for bar in row] for row in bars] == [
+        [20, pytest.approx(10, abs=1)], [pytest.approx(10, abs=1)]]
+    assert lines[1].rindex("%") == lines[2].rindex("%")
+
+
 def test_plan_moves_nothing_for_new_addresses_or_a_new_order(config_file):
     plan = report("plan", "--config", config_file("abc"), "--to", config_file("cab", 8001))
     assert (plan["moved"], plan["moves"]) == (0, [])

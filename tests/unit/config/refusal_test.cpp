@@ -133,7 +133,10 @@ TEST(ConfigRefusal, ContradictionsAreRefused) {
   expect_setting_refused("pins: [{db: 1, node: cache-a}, {db: 1, node: cache-a}]", "duplicate pin");
   expect_setting_refused("replication: {copies: 2}", "need as many nodes");
   expect_setting_refused("deny_commands: flushall, keys", "write a list");
-  expect_setting_refused("ring: {twemproxy: {hash: md5}}", "twemproxy's placement");
+  expect_setting_refused("ring: {twemproxy: {hash: murmer}}", "did you mean \"murmur\"?");
+  expect_setting_refused("ring: {twemproxy: {distribution: random}}", "no placement to keep");
+  expect_setting_refused("ring: {twemproxy: {hash_tag: ':'}}", "the two bytes around a tag");
+  expect_setting_refused("ring: {twemproxy: {hashtag: '{}'}}", "did you mean \"hash_tag\"?");
   expect_refusal("nodes: [{address: 'rediss://a', tls: false}]", 1, "rediss:// means TLS");
   expect_refusal("nodes: [{name: 'a,b', address: 'a:1'}]", 1, "no comma");
 }

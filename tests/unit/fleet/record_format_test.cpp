@@ -85,6 +85,23 @@ TEST(RecordFormat, DamageIsRefused) {
   }
 }
 
+TEST(RecordFormat, TwemproxyPlacementHasALineInItsRing) {
+  Record record = sample();
+  ASSERT_TRUE(record.previous);
+  RingSpec previous = record.previous.value_or(RingSpec());
+  previous.twemproxy = {Twemproxy::Distribution::kModula, Twemproxy::Hash::kCrc32a, "[]"};
+  previous.members.at(0).weight = INT32_MAX;
+  record.previous = previous;
+  const std::string text = format_record(record);
+  EXPECT_EQ(parse_record(text), record);
+  EXPECT_NE(text.find("\nprevious 160\ntwemproxy modula crc32a '[%5D\n"), std::string::npos);
+  const std::pair<std::string_view, std::string_view> damages[] = {
+      {"modula", "random"}, {"crc32a", "crc64"}, {"'[%5D", "'["}, {"'c 2 '\n", "'c 2.5 '\n"}};
+  for (const auto& [from, to] : damages) {
+    EXPECT_FALSE(parse_record(std::string(text).replace(text.find(from), from.size(), to))) << to;
+  }
+}
+
 TEST(RecordFormat, CopiesHaveALineOnlyWhenThereAreAny) {
   Record record = sample();
   EXPECT_EQ(format_record(record).find("copies"), std::string::npos);

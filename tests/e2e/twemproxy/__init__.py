@@ -1,0 +1,1 @@
+"""Switching from twemproxy, judged by the real nutcracker."""
