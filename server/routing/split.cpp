@@ -10,6 +10,7 @@ namespace {
 using commands::Spread;
 
 constexpr std::uint16_t kNoPart = 0xFFFF;
+constexpr std::size_t kSmallPart = std::size_t{16} << 10;
 
 // Arguments `first` to `last` with their headers, as they came. One argument's header starts just
 // after the CRLF that ends the one before.
@@ -92,6 +93,7 @@ bool SplitPool::send(const Caller& caller, const commands::Command& command, res
   InFlight& flight = *free_.back();
   if (!flight.split.divide(command, args, placement)) return false;
   free_.pop_back();
+  flight.router = &caller.router;
   flight.sink = &sink;
   flight.tag = tag;
   flight.waiting = flight.split.parts().size();
@@ -105,6 +107,12 @@ bool SplitPool::send(const Caller& caller, const commands::Command& command, res
 }
 
 void SplitPool::InFlight::on_reply(std::uint32_t part, std::string_view reply) {
+  // While it waits for the other parts it is in no client's buffer, so no client is closed for it.
+  if (reply.size() > kSmallPart &&
+      Buffer::total_bytes() + reply.size() > router->config().limits.total_buffer) {
+    router->environment().stats.count(stats::Error::kLimit);
+    reply = "-ERR ringside: no room for the reply; limits.total_buffer is reached\r\n";
+  }
   split.parts()[part].bytes.append(reply);
   if (--waiting > 0) return;
   Buffer merged;

@@ -59,6 +59,7 @@ class SplitPool {
     SplitPool& pool;
     Split split;
     std::size_t waiting = 0;
+    Router* router = nullptr;
     backend::ReplySink* sink = nullptr;
     std::uint32_t tag = 0;
   };

@@ -2,8 +2,10 @@
 
 import contextlib
 import itertools
+from pathlib import Path
 
 import pytest
+import yaml
 
 from harness import PROGRAM, encode, is_error, wait_until
 from harness.outages import wait_for_log
@@ -141,6 +143,63 @@ def test_many_modest_hoards_are_capped_together_and_small_clients_stay(capped, h
                "the hoards fit")
     wait_for_log(proxy, "limits.total_buffer is reached")
     assert modest.call("SET k v") == "OK"
+
+
+def test_parts_of_replies_that_wait_for_a_slow_node_are_capped(lab):
+    nodes = [lab.node(), lab.node()]
+    proxy = lab.proxy(nodes, start=False, workers=1, limits={"total_buffer": "32MiB"},
+                      timeouts={"request": "20s"})
+    proxy.start(wrapper=CAPPED)
+    client = proxy.client()
+    large, slow = proxy.key_on_each(nodes)
+    assert client.call("SET", large, HALF) == "OK"
+    with nodes[1].writes_paused():
+        client.write(encode(("SET", slow, "v")) + encode(("MGET", large, slow)) * 500)
+        wait_until(lambda: proxy.metrics().total("ringside_keyspace_hits_total") == 500,
+                   "the quick node has answered")
+        assert proxy.process.mebibytes("VmHWM") < 64
+        assert proxy.metrics().value("ringside_errors_total", reason="limit") > 400
+    assert proxy.client().call("MGET", slow, "absent") == [b"v", None]
+
+
+def test_client_past_the_limit_on_clients_is_told_and_closed(capped):
+    proxy = capped(clients=500)
+    proxy.wait_for("ringside_client_connections", 0)
+    assert all(proxy.client().call("PING") == "PONG" for _ in range(500))
+    assert proxy.client().read_until_closed() == b"-ERR max number of clients reached\r\n"
+    wait_for_log(proxy, "limits.clients is 500")
+
+
+@pytest.mark.parametrize("limit, command", [
+    ("watching_clients", "WATCH k"), ("subscribed_clients", "SUBSCRIBE news"),
+    ("tracking_clients", "CLIENT TRACKING ON"), ("blocked_clients", "BLPOP q 0")])
+def test_client_past_a_limit_on_dedicated_links_is_refused(capped, limit, command):
+    proxy = capped(**{limit: 200})
+    for client in [proxy.client(3) for _ in range(200)]:
+        client.send(command)
+        assert limit == "blocked_clients" or not is_error(client.read())
+    proxy.wait_for("ringside_blocked_clients", 200 if limit == "blocked_clients" else 0)
+    assert names(proxy.client(3).call(command), limit)
+
+
+def test_limits_that_the_docs_give_for_a_small_memory_keep_within_it(lab, nodes):
+    page = (Path(__file__).parents[2] / "docs/configuration.md").read_text()
+    example = yaml.safe_load(page.split("fit 256 MiB")[1].split("```")[1].removeprefix("yaml"))
+    proxy = lab.proxy(nodes, start=False, workers=1, timeouts={"request": "20s"}, **example)
+    proxy.start(wrapper=["prlimit", f"--data={256 * MIB}"])
+    keys, client = proxy.key_on_each(nodes), proxy.client()
+    words = list("abcdefghij") * (example["limits"]["arguments"] // 10 - 1)
+    assert len(client.call("MGET", *words)) == len(words)
+    assert client.transaction(*[("SET", "k", HALF)] * 60) == ["OK"] * 60
+    for key in keys:
+        assert client.call("SETRANGE", key, 15 * MIB - 1, "x") == 15 * MIB
+    assert len(client.call("GET", keys[0])) == 15 * MIB
+    for _ in range(8):
+        proxy.client().write(encode(("MGET", *keys), ("GET", keys[0])))
+    wait_until(lambda: proxy.metrics().total("ringside_keyspace_hits_total") == 1 + 8 * 4,
+               "the nodes have answered clients that read nothing")
+    assert proxy.metrics().value("ringside_errors_total", reason="limit") > 0
+    assert client.call("STRLEN", keys[0]) == 15 * MIB
 
 
 def test_long_names_and_tracking_prefixes_are_refused(capped):
