@@ -16,6 +16,17 @@ std::vector<Address> addresses_in(const config::Config& config) {
   return addresses;
 }
 
+// The leader of a failover shows the new epoch a moment before the new address.
+bool is_settled(resp::Value master) {
+  return master.is_aggregate() &&
+         master.field("flags").text().find("failover_in_progress") == std::string_view::npos;
+}
+
+Address address_of(resp::Value master) {
+  return {std::string(master.field("ip").text()),
+          static_cast<std::uint16_t>(master.field("port").integer()), ""};
+}
+
 }  // namespace
 
 SentinelWatch::SentinelWatch(Pool& pool, std::function<void()> moved)
@@ -80,20 +91,23 @@ Task<Done> SentinelWatch::ask(Master& master) {
   const auto answers =
       static_cast<std::size_t>(std::ranges::count_if(replies, &resp::Value::is_aggregate));
   const bool credible = master.address || answers * 2 >= replies.size();
+  // A master that is monitored afresh starts again at epoch 0. Only all of them together can tell
+  // that from not yet having heard of a failover.
+  const bool forgotten = std::ranges::all_of(replies, [&](resp::Value reply) {
+    const std::int64_t epoch = reply.field("config-epoch").integer();
+    return is_settled(reply) &&
+           (epoch < master.epoch || (epoch == master.epoch && address_of(reply) != master.address));
+  });
+  if (forgotten) master.epoch = -1;
   // Sentinels learn of a failover at different moments; each one raises the config epoch.
   for (const resp::Value reply : replies) {
     if (reply.is_error() && !backend::is_link_error(reply.bytes())) {
       log::warn("a Sentinel will not name master \"{}\": {}", master.settings.master, reply.text());
     }
     const std::int64_t epoch = reply.field("config-epoch").integer();
-    // The leader of a failover shows the new epoch a moment before the new address.
-    const bool settled =
-        reply.field("flags").text().find("failover_in_progress") == std::string_view::npos;
-    if (!credible || !reply.is_aggregate() || !settled || (master.address && epoch <= master.epoch))
-      continue;
+    if (!credible || !is_settled(reply) || (master.address && epoch <= master.epoch)) continue;
     master.epoch = epoch;
-    master.address = {std::string(reply.field("ip").text()),
-                      static_cast<std::uint16_t>(reply.field("port").integer()), ""};
+    master.address = address_of(reply);
     log::info("the Sentinels name {} as master \"{}\"", master.address->text(),
               master.settings.master);
   }

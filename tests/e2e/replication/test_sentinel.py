@@ -106,3 +106,23 @@ def test_traffic_goes_on_when_every_sentinel_is_dead(site):
     assert site.proxy.client().call("MGET", *KEYS) == KEYS
     assert site.proxy.client().call("SET", site.key, 1) == "OK"
     assert site.primary.call("GET", site.key) == b"1"
+
+
+def test_sentinel_that_starts_again_from_epoch_0_is_still_followed(lab):
+    primary = lab.node("primary")
+    primary.call("CONFIG SET repl-diskless-sync-delay 0")
+    sentinel = Sentinel(lab, primary)
+    pair = {"name": "pair", "sentinel": {"addresses": [str(sentinel.endpoint)], "master": "main"}}
+    client = lab.proxy([*lab.nodes(2), pair], health=HEALTH).client()
+    assert set(client.pipeline(("SET", key, key) for key in KEYS)) == {"OK"}
+
+    # An operator promotes a replica, and has the Sentinel watch that.
+    replica = lab.node("replica")
+    replica.call("REPLICAOF", primary.endpoint.host, primary.endpoint.port)
+    wait_until(lambda: b"master_link_status:up" in replica.call("INFO replication"), "it is synced")
+    assert sentinel.call("SENTINEL REMOVE main") == "OK"
+    primary.stop()
+    assert replica.call("REPLICAOF NO ONE") == "OK"
+    host, port = replica.endpoint.host, replica.endpoint.port
+    assert sentinel.call("SENTINEL", "MONITOR", "main", host, port, 1) == "OK"
+    wait_until(lambda: client.call("MGET", *KEYS) == KEYS, "the proxy has followed")
