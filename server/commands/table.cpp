@@ -1,4 +1,5 @@
 // One row per command of Redis 7. A test compares the rows with a real server's COMMAND reply.
+// Where a later release takes more forms, as in ZRANK's WITHSCORE, the arity is that release's.
 #include <array>
 
 #include "commands/command.h"
@@ -103,8 +104,8 @@ constexpr Command kRows[] = {
     {"command", -1, kHome},
     {"command|count", 2, kHome},
     {"command|docs", -2, kHome},
-    {"command|getkeys", -4, kHome},
-    {"command|getkeysandflags", -4, kHome},
+    {"command|getkeys", -3, kHome},
+    {"command|getkeysandflags", -3, kHome},
     {"command|help", 2, kHome},
     {"command|info", -2, kHome},
     {"command|list", -2, kHome},
@@ -376,7 +377,7 @@ constexpr Command kRows[] = {
     {"zrangebylex", -4, kKeys, kRead, kOne},
     {"zrangebyscore", -4, kKeys, kRead, kOne},
     {"zrangestore", -5, kKeys, kWrite, kTwo, kGather},
-    {"zrank", 3, kKeys, kRead, kOne},
+    {"zrank", -3, kKeys, kRead, kOne},
     {"zrem", -3, kKeys, kWrite, kOne},
     {"zremrangebylex", 4, kKeys, kWrite, kOne},
     {"zremrangebyrank", 4, kKeys, kWrite, kOne},
@@ -384,7 +385,7 @@ constexpr Command kRows[] = {
     {"zrevrange", -4, kKeys, kRead, kOne},
     {"zrevrangebylex", -4, kKeys, kRead, kOne},
     {"zrevrangebyscore", -4, kKeys, kRead, kOne},
-    {"zrevrank", 3, kKeys, kRead, kOne},
+    {"zrevrank", -3, kKeys, kRead, kOne},
     {"zscan", -3, kKeys, kRead, kOne},
     {"zscore", 3, kKeys, kRead, kOne},
     {"zunion", -3, kKeys, kRead, counted_at(1), kGather},

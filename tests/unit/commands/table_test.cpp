@@ -80,7 +80,11 @@ TEST_F(TableAndRedisTest, AgreeOnNamesArityAccessAndKeyPositions) {
     if (!found && row.name == "client|setinfo") continue;
     ASSERT_TRUE(found);
     const Value description = found.mapped();
-    if (same_version) {
+    const bool grew_in_7_2 =
+        row.name == "zrank" || row.name == "zrevrank" || row.name.starts_with("command|getkeys");
+    if (grew_in_7_2) {
+      EXPECT_EQ(row.arity, -3);
+    } else if (same_version) {
       EXPECT_EQ(row.arity, description[1].integer());
     } else {
       EXPECT_TRUE(row.arity == description[1].integer() || description[1].integer() < 0);
