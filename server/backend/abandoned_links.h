@@ -12,7 +12,8 @@ namespace ringside::backend {
 // A connection as its node knows it. Empty if the node would not say.
 struct Identity {
   std::string run_id;
-  std::string version;
+  std::string version;  // of Redis, or the one that the server claims to be like
+  std::string release;  // such as "Valkey 9.1.0"
   std::int64_t client_id = 0;
 
   bool operator==(const Identity&) const = default;

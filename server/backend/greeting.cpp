@@ -69,6 +69,9 @@ Greeting::Step Greeting::on_reply(resp::Value reply, Buffer& out) {
   if (question == Question::kInfo) {
     identity_.run_id = resp::info_field(reply.text(), "run_id");
     identity_.version = resp::info_field(reply.text(), "redis_version");
+    // Every Valkey gives 7.2.4 as its redis_version, whatever its dump format.
+    const std::string valkey(resp::info_field(reply.text(), "valkey_version"));
+    identity_.release = valkey.empty() ? "Redis " + identity_.version : "Valkey " + valkey;
     const Step verdict = node_.seat().checked ? check_stamp() : Step::kMore;
     if (verdict != Step::kMore) return verdict;
     killing_ = node_.abandoned().on(identity_.run_id);

@@ -56,11 +56,11 @@ class Node {
   void note_failure(std::string_view cause);
   void note_success(const Identity& identity) {
     backoff_ = {};
-    version_ = identity.version;
+    release_ = identity.release;
   }
 
-  // As the newest link found it.
-  [[nodiscard]] const std::string& version() const { return version_; }
+  // As the newest link found it. Nodes of one release can restore each other's dumps.
+  [[nodiscard]] const std::string& release() const { return release_; }
 
   [[nodiscard]] const config::Node& settings() const { return settings_; }
   [[nodiscard]] const std::string& name() const { return settings_.name; }
@@ -83,7 +83,7 @@ class Node {
   Duration backoff_{};
   TimePoint retry_at_{};
   std::string last_failure_;
-  std::string version_;
+  std::string release_;
   std::list<Link*> links_;          // all of them, whoever holds them
   std::unique_ptr<Link> dead_end_;  // stands in for the shared links while it is down
   std::vector<std::unique_ptr<Link>> shared_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/log.h"
+#include "fleet/dump_formats.h"
 #include "fleet/purge.h"
 #include "fleet/seal.h"
 #include "replication/chores.h"
@@ -188,7 +189,7 @@ MemberIds Control::to_take_back(const Pool::View& view) const {
     if (!member.ejected) {
       if (pool_.prober.is_failing(view.nodes[i]->settings())) return {};
     } else if (sighting != nullptr && sighting->seen && sighting->valid &&
-               trouble != troubles_.end()) {
+               trouble != troubles_.end() && pool_.now() >= trouble->second.kept_out_until) {
       // A node that flaps must stay up twice as long each time.
       const std::uint32_t needed = 1U << std::min(trouble->second.ejections, 6U);
       const Duration away = pool_.now() - trouble->second.ejected_at;
@@ -199,6 +200,22 @@ MemberIds Control::to_take_back(const Pool::View& view) const {
     }
   }
   return ids;
+}
+
+Task<Done> Control::take_back(Pool::View view, MemberIds ids) {
+  for (std::size_t i = 0; i < view.nodes.size(); ++i) {
+    const PoolMember& member = view.record->members[i];
+    if (!ids.contains(member.id())) continue;
+    const std::string why = co_await check_dumps_for_return(view, i);
+    Trouble& trouble = troubles_[member.id()];
+    if (std::exchange(trouble.kept_out, why) != why && !why.empty())
+      log::warn("node \"{}\" stays ejected: {}", member.name, why);
+    if (why.empty()) continue;
+    trouble.kept_out_until = pool_.now() + seconds(1);
+    ids.erase(member.id());
+  }
+  if (!ids.empty()) co_await propose(view, with_returned(*view.record, ids));
+  co_return Done{};
 }
 
 Task<Done> Control::propose(Pool::View view, Record next, MemberIds excused) {
@@ -279,7 +296,7 @@ Task<Done> Control::step() {
              !record.at_rest()) {
     co_await propose(view, advanced(record));
   } else if (record.at_rest() && !(ids = to_take_back(view)).empty()) {
-    co_await propose(view, with_returned(record, ids));
+    co_await take_back(view, ids);
   }
   if (pool_.record() == view.record) co_await editor_.step();
   co_return Done{};

@@ -28,6 +28,7 @@ class Control {
   Task<Done> step();
   Task<Done> follow_failovers();
   Task<Done> tend_stamps();
+  Task<Done> take_back(Pool::View view, MemberIds ids);
   Task<Done> propose(Pool::View view, Record next, MemberIds excused = {});
   [[nodiscard]] MemberIds to_eject(const Pool::View& view) const;
   [[nodiscard]] MemberIds to_take_back(const Pool::View& view) const;
@@ -53,6 +54,8 @@ class Control {
     std::uint32_t ejections = 0;  // lately
     TimePoint ejected_at;
     bool ejected = false;
+    std::string kept_out;  // why it cannot be taken back, although it is well
+    TimePoint kept_out_until;
     std::optional<TimePoint> restarted;  // with copies, when it was found to have
   };
   std::map<std::string, Trouble> troubles_;

@@ -4,6 +4,7 @@
 
 #include "backend/batch.h"
 #include "base/log.h"
+#include "fleet/dump_formats.h"
 #include "fleet/purge.h"
 #include "fleet/seal.h"
 
@@ -155,7 +156,8 @@ Task<Done> Editor::step() {
     objection = co_await apply(view, file);
   } else if (std::optional<Record> back = reversed(*view.record, *file);
              back && !view.record->strays) {
-    objection.wait = co_await vote_.propose(view, std::move(back));
+    objection.refusal = co_await check_dumps_for_reversal(view, *file);
+    if (!objection.any()) objection.wait = co_await vote_.propose(view, std::move(back));
   } else {
     count_applied();
     co_return Done{};

@@ -3,6 +3,7 @@
 
 #include "base/log.h"
 #include "fleet/admission.h"
+#include "fleet/dump_formats.h"
 #include "fleet/purge.h"
 
 namespace ringside::fleet {
@@ -75,6 +76,8 @@ Task<Objection> found_pool(Pool& pool, const config::Config& config, const Ring&
     if (node.address.empty())
       objection.wait = fmt::format("no Sentinel has named the master of node \"{}\"", node.name);
   }
+  if (!objection.any() && config.copies > 1)
+    objection.refusal = co_await check_dumps(pool.router.nodes(), pool.router.nodes());
   if (objection.any()) co_return objection;
   Findings findings;
   for (NodeIndex i = 0; i < found.size(); ++i) {

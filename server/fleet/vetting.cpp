@@ -1,22 +1,12 @@
 // An edit's new servers: whether they may join, and stamping them if so.
 #include <algorithm>
 
-#include "backend/batch.h"
 #include "base/log.h"
 #include "fleet/admission.h"
-#include "ring/movement.h"
-#include "topology/reserved_names.h"
+#include "fleet/dump_formats.h"
 
 namespace ringside::fleet {
 namespace {
-
-constexpr std::string_view kSampleScript =
-    "#!lua flags=allow-oom\n"
-    "redis.call('SET', KEYS[1], '') local dump = redis.call('DUMP', KEYS[1]) redis.call('DEL', "
-    "KEYS[1]) return dump";
-constexpr std::string_view kTryScript =
-    "#!lua flags=allow-oom\n"
-    "redis.call('RESTORE', KEYS[1], 0, ARGV[1], 'REPLACE') return redis.call('DEL', KEYS[1])";
 
 Objection classify(const Record& record, const Inspection& found, Finding& finding) {
   const std::string& name = found.node->name();
@@ -55,59 +45,6 @@ Objection classify(const Record& record, const Inspection& found, Finding& findi
   return {};
 }
 
-// Whether `to` can restore what `from` dumps. Only a clear no counts.
-Task<bool> understands(backend::NodePtr to, backend::NodePtr from) {
-  backend::Batch batch(to->environment().scheduler);
-  const std::string key = std::string(kReservedPrefix) + ":sample";
-  batch.call(from->shared_link(0, resp::Protocol::kResp2), {"EVAL", kSampleScript, "1", key});
-  co_await batch.wait();
-  if (batch[0].is_error()) co_return true;
-  batch.call(to->shared_link(0, resp::Protocol::kResp2),
-             {"EVAL", kTryScript, "1", key, batch[0].text()});
-  co_await batch.wait();
-  co_return !batch[1].is_error() ||
-      batch[1].text().find("payload version") == std::string_view::npos;
-}
-
-// Keys could go from any node that has some to any node that gains some.
-Task<Objection> check_formats(const Pool::View& view, const config::Config& file,
-                              std::span<const Inspection> newcomers) {
-  const Record& record = *view.record;
-  const auto weight_in = [](const RingSpec& ring, const std::string& name) {
-    const auto found = std::ranges::find(ring.members, name, &Member::name);
-    return found == ring.members.end() ? 0 : found->weight;
-  };
-  const bool reshuffled = reshuffles(record.ring, file.ring) ||
-                          std::ranges::any_of(record.ring.members, [&](const Member& member) {
-                            return weight_in(file.ring, member.name) < member.weight;
-                          });
-  std::map<std::string, backend::NodePtr> sources;  // one of each version
-  std::map<std::string, backend::NodePtr> targets;
-  for (std::size_t i = 0; i < record.members.size(); ++i) {
-    const backend::NodePtr& node = view.nodes[i];
-    if (record.members[i].ejected || node->version().empty()) continue;
-    sources[node->version()] = node;
-    const double weight = weight_in(file.ring, node->name());
-    if (weight > 0 && (reshuffled || weight > weight_in(record.ring, node->name())))
-      targets[node->version()] = node;
-  }
-  for (const Inspection& each : newcomers) targets[each.node->version()] = each.node;
-
-  Objection objection;
-  for (const auto& [from_version, from] : sources) {
-    for (const auto& [to_version, to] : targets) {
-      if (from_version == to_version) continue;
-      const bool understood = co_await understands(to, from);
-      if (understood) continue;
-      objection.refusal = fmt::format(
-          "node \"{}\" (version {}) is too old to restore the keys of node \"{}\" (version {}); "
-          "upgrade it first",
-          to->name(), to_version, from->name(), from_version);
-    }
-  }
-  co_return objection;
-}
-
 }  // namespace
 
 Task<Objection> vet_edit(Pool& pool, Pool::View view, std::shared_ptr<const config::Config> file,
@@ -127,8 +64,17 @@ Task<Objection> vet_edit(Pool& pool, Pool::View view, std::shared_ptr<const conf
     const Objection own = classify(*view.record, each, findings[each.node->name()]);
     if (own.any()) objection = own;
   }
-  if (objection.any() || (file->ring == view.record->ring && found.empty())) co_return objection;
-  co_return co_await check_formats(view, *file, found);
+  if (objection.any()) co_return objection;
+  Nodes newcomers;
+  for (const Inspection& each : found) {
+    const PoolMember* member = view.record->in_ring(each.node->name());
+    const Finding::Kind kind = findings[each.node->name()].kind;
+    if (member == nullptr || kind == Finding::Kind::kNewServer ||
+        (kind == Finding::Kind::kSameData && member->ejected))
+      newcomers.push_back(each.node);
+  }
+  objection.refusal = co_await check_dumps_for_edit(view, *file, newcomers);
+  co_return objection;
 }
 
 Task<Objection> stamp_newcomers(Pool& pool, const config::Config& file, const Record& before,

@@ -95,15 +95,15 @@ Task<std::string> gather(Caller caller, const commands::Command& command, resp::
   co_await payloads.wait();
   if (auto error = payloads.first_error()) co_return *error;
 
-  bool same_version = true;
+  bool same_release = true;
   for (const auto& [key, index] : dumps) {
     if (payloads[index].text().size() > transfer::kLargestPayload) {
       co_return cross_node_error(args[keys[0]], key);
     }
-    same_version = same_version && caller.owner(key)->version() == node->version();
+    same_release = same_release && caller.owner(key)->release() == node->release();
   }
   // A transaction goes on after a failed RESTORE, and would store a wrong result.
-  if (command.has(commands::kWrite) && !same_version) {
+  if (command.has(commands::kWrite) && !same_release) {
     const std::string trial = co_await run_with_copies(caller, node, dumps, payloads, "");
     if (resp::Value(trial).is_error()) co_return trial;
   }

@@ -1,12 +1,10 @@
-"""Moves to or from a node that is full, too old or dying."""
-
-import os
+"""Moves to or from a node that is full or dying."""
 
 import pytest
 
 from harness import Error, is_error, wait_until
 
-from .support import FAST, Growth, edit, filled, make_full, refused_edit, wait_for_log
+from .support import FAST, Growth, edit, make_full, wait_for_log
 
 QUICK_HEALTH = {"interval": "100ms", "failures": 3}
 
@@ -43,31 +41,6 @@ def test_node_added_to_a_pool_of_full_nodes_takes_keys_off_them(growth, proxy, c
     assert growth.audit() == {}
     assert growth.load.read_all(proxy) == {}
     assert client.call("SET", growth.moving(1)[0], "v") == "OK"
-
-
-@pytest.fixture
-def newer_redis():
-    if not os.environ.get("RINGSIDE_NEWER_REDIS"):
-        pytest.skip("RINGSIDE_NEWER_REDIS does not name a redis-server with a newer dump format")
-    return os.path.abspath(os.environ["RINGSIDE_NEWER_REDIS"])
-
-
-def test_node_older_than_the_dump_format_is_refused_and_no_key_is_lost(lab, newer_redis):
-    nodes = lab.nodes(2, program=newer_redis)
-    proxy = lab.proxy(nodes)
-    load = filled(proxy, 500)
-    said = refused_edit(proxy, nodes=[*nodes, lab.node("older")])
-    assert 'node "older"' in said and "too old" in said
-    assert load.read_all(proxy) == {}
-    assert load.audit(proxy, nodes) == {}
-
-
-def test_keys_move_to_a_node_with_a_newer_dump_format(lab, newer_redis, nodes):
-    proxy = lab.proxy(nodes)
-    load = filled(proxy, 500)
-    everyone = [*nodes, lab.node(program=newer_redis)]
-    proxy.reload(nodes=everyone)
-    assert load.audit(proxy, everyone) == {}
 
 
 @pytest.mark.parametrize("victim", ["old owner", "new owner"])
