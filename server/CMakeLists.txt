@@ -33,6 +33,7 @@ layer(session @fleet @hotkeys)
 layer(net @session Boost::headers OpenSSL::SSL Threads::Threads)
 layer(admin @net PkgConfig::prometheus)
 layer(app @admin CLI11::CLI11)
+include(admin/page/embed.cmake)
 
 if(systemd_FOUND)
   target_link_libraries(ringside_net PRIVATE PkgConfig::systemd)

@@ -44,14 +44,16 @@ std::string render_hot_keys(const Subject& subject) {
   }
   const std::shared_ptr<const Topology> topology = subject.pool.read().topology;
   const auto rate = [&](std::uint32_t db, const std::string& key, double amount) {
-    const std::string& node = topology->nodes[topology->owners(db, key).all[0]].name;
-    return fmt::format(R"("node":{},"per_second":{:.0f})", json_string(node), amount);
+    // A name that may have been cut short does not say where its key lives.
+    const std::vector<NodeIndex> owners = topology->owners(db, key).all;
+    const bool known = key.size() < hotkeys::kLongestName && !owners.empty();
+    return fmt::format(R"("node":{},"per_second":{:.0f})",
+                       known ? json_string(topology->nodes[owners[0]].name) : "null", amount);
   };
   const auto size = [](std::uint32_t, const std::string&, double amount) {
     return fmt::format(R"("bytes":{:.0f})", amount);
   };
-  return fmt::format("{{\"hot\":[{}],\"largest\":[{}]}}\n", render(hot, rate),
-                     render(largest, size));
+  return fmt::format("{{\"hot\":[{}],\"largest\":[{}]}}", render(hot, rate), render(largest, size));
 }
 
 }  // namespace ringside::admin

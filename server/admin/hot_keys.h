@@ -1,7 +1,7 @@
 // The body of /api/hot-keys: all workers' findings, merged.
 #pragma once
 
-#include "admin/metrics.h"
+#include "admin/subject.h"
 
 namespace ringside::admin {
 

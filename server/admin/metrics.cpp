@@ -6,6 +6,8 @@
 #include <algorithm>
 #include <limits>
 
+#include "admin/state.h"
+#include "admin/totals.h"
 #include "base/version.h"
 #include "commands/command.h"
 #include "replication/chores.h"
@@ -45,9 +47,7 @@ class Page {
   // `pick` gives one counter of a worker's.
   template <typename Pick>
   [[nodiscard]] std::uint64_t sum(Pick pick) const {
-    std::uint64_t total = 0;
-    for (const auto& worker : process_.stats) total += std::invoke(pick, *worker).value();
-    return total;
+    return total(process_, pick);
   }
 
   [[nodiscard]] std::string text() const {
@@ -64,9 +64,9 @@ using ByCommand = decltype(WorkerStats::requests) WorkerStats::*;
 void add_by_command(Page& page, ByCommand counters, std::string_view always_shown) {
   for (std::size_t id = 0; id <= commands::table().size(); ++id) {
     const std::string_view name = id == 0 ? "unknown" : commands::table()[id - 1].name;
-    const std::uint64_t total =
+    const std::uint64_t count =
         page.sum([&](const WorkerStats& worker) -> auto& { return (worker.*counters)[id]; });
-    if (total > 0 || name == always_shown) page.sample(total, "command", name);
+    if (count > 0 || name == always_shown) page.sample(count, "command", name);
   }
 }
 
@@ -113,22 +113,15 @@ void add_traffic(Page& page) {
 }
 
 void add_nodes(Page& page, const Subject& subject, const Topology& topology) {
-  // A node that is being replaced has the name, and the numbers, of its successor.
   std::vector<config::Node> nodes;
   std::vector<bool> ejected;
-  for (std::size_t i = 0; i < topology.nodes.size(); ++i) {
-    if (std::ranges::count(nodes, topology.nodes[i].name, &config::Node::name) > 0) continue;
-    nodes.push_back(topology.nodes[i]);
-    ejected.push_back(topology.status[i].ejected);
+  for (const NodeIndex index : distinct_nodes(topology)) {
+    nodes.push_back(topology.nodes[index]);
+    ejected.push_back(topology.status[index].ejected);
   }
   const auto by_node = [&](const stats::Counter NodeStats::*counter) {
-    for (const config::Node& node : nodes) {
-      std::uint64_t total = 0;
-      for (const auto& worker : subject.process.stats) {
-        if (const auto found = worker->find_node(node.name)) total += ((*found).*counter).value();
-      }
-      page.sample(total, "node", node.name);
-    }
+    for (const config::Node& node : nodes)
+      page.sample(node_total(subject.process, node.name, counter), "node", node.name);
   };
   page.counter("node_requests_total", "Requests sent to a node for clients.");
   by_node(&NodeStats::requests);
@@ -156,25 +149,23 @@ void add_nodes(Page& page, const Subject& subject, const Topology& topology) {
 
 void add_pool(Page& page, const Subject& subject, const fleet::Status& status) {
   const Topology& topology = *status.topology;
+  const Rebalance rebalance = rebalance_of(status);
   page.gauge("ring_epoch", "The epoch of the ring record; equal across proxies that agree.")
       .sample(topology.epoch);
   page.gauge("ring_edit_pending", "1 while this proxy's edit of the ring waits its turn.")
       .sample(status.edit_pending);
   page.gauge("rebalance_active",
              "1 from when a change of the ring is adopted until its keys have moved.")
-      .sample(topology.previous || topology.cleaning || topology.phase == Phase::kHolding);
+      .sample(rebalance.active);
   page.counter("rebalance_keys_moved_total", "Keys that this proxy moved, by access and by sweep.")
-      .sample(page.sum(&WorkerStats::keys_moved) + subject.control.keys_moved.value());
-  const bool sweeping = topology.previous || topology.cleaning;
-  const migration::Progress progress = sweeping ? status.progress : migration::Progress();
+      .sample(keys_moved(subject));
   page.gauge("rebalance_progress_ratio",
              "The part of the keys that the sweep's pass has looked at.")
-      .sample(static_cast<double>(std::min(progress.seen, progress.total)) /
-              static_cast<double>(std::max<std::uint64_t>(progress.total, 1)));
+      .sample(rebalance.ratio);
   page.gauge("rebalance_remaining_seconds", "How long the pass will take at its present speed.")
-      .sample(sweeping ? std::chrono::duration<double>(status.time_left).count() : 0);
+      .sample(rebalance.seconds_left);
   page.gauge("rebalance_paused", "1 while the sweep cannot move some keys.")
-      .sample(!progress.obstacle.empty());
+      .sample(!rebalance.progress.obstacle.empty());
   page.counter("rebalance_errors_total",
                "Attempts to move keys that failed; the keys stay where they are.")
       .sample(subject.control.errors[std::size_t(stats::Error::kMove)].value() +
@@ -203,11 +194,15 @@ std::string render_metrics(const Subject& subject) {
   page.gauge("build_info", "Always 1.").sample(1, "version", version());
   add_traffic(page);
   const fleet::Status status = subject.pool.read();
+  page.gauge("ready", "1 while /readyz answers 200.")
+      .sample(why_not_ready(subject, status).empty());
   add_nodes(page, subject, *status.topology);
   add_pool(page, subject, status);
   page.counter("config_reloads_total", "Reloads of the config file.");
   page.sample(status.reloads_applied, "result", "applied");
   page.sample(status.reloads_rejected, "result", "rejected");
+  page.gauge("config_rejected", "1 from the rejection of a config file until the next reload.")
+      .sample(!subject.reloads.rejection(status).empty());
   return page.text();
 }
 

@@ -1,26 +1,55 @@
 #include "admin/routes.h"
 
+#include "admin/guard.h"
 #include "admin/hot_keys.h"
-#include "config/endpoint.h"
+#include "admin/location.h"
+#include "admin/metrics.h"
+#include "admin/page_files.h"
+#include "admin/state.h"
+#include "admin/status_report.h"
+#include "base/text.h"
 
 namespace ringside::admin {
 namespace {
 
-net::HttpResponse plain(int status, std::string_view text) {
-  return {status, "text/plain; charset=utf-8", std::string(text) + "\n"};
+// No inline script or style, nothing from elsewhere, and no string may be parsed as HTML.
+constexpr std::string_view kPageHeaders =
+    "Content-Security-Policy: default-src 'none'; script-src 'self'; style-src 'self'; "
+    "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; "
+    "frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'\r\n"
+    "Cross-Origin-Resource-Policy: same-origin\r\nReferrer-Policy: no-referrer\r\n";
+
+net::HttpResponse document(std::string type, std::string body) {
+  return {200, std::move(type), std::move(body), std::string(kPageHeaders)};
 }
 
-net::HttpResponse readiness(const Subject& subject) {
-  if (subject.stopping) return plain(503, "shutting down");
-  const fleet::Status status = subject.pool.read();
-  const Topology& topology = *status.topology;
-  if (topology.phase == Phase::kStarting)
-    return plain(
-        503, "starting: " + (topology.obstacle.empty() ? "reading the ring" : topology.obstacle));
-  if (topology.needs_lease && std::chrono::steady_clock::now() >= status.lease_until)
-    return plain(503, "most nodes cannot be reached");
-  if (subject.process.health.count_up() == 0) return plain(503, "no node is up");
-  return plain(200, "ready");
+net::HttpResponse json_document(const std::string& text) {
+  return document("application/json", text + "\n");
+}
+
+net::HttpResponse locate(const Topology& topology, const net::HttpRequest& request) {
+  const auto key = request.query.find("key");
+  if (key == request.query.end()) return plain(400, "no key; ask for /api/locate?key=K");
+  const auto db_text = request.query.find("db");
+  const auto db = db_text == request.query.end() ? 0 : parse_integer(db_text->second).value_or(-1);
+  if (db < 0 || db > INT32_MAX) return plain(400, "db is not a database's number");
+  if (topology.phase == Phase::kStarting) return plain(503, "the ring is not known yet");
+  return json_document(render_location(topology, static_cast<std::uint32_t>(db), key->second));
+}
+
+net::HttpResponse page(std::string_view path) {
+  const std::string_view name = path == "/" ? "index.html" : path.substr(path.find('/') + 1);
+  const std::string_view text = page_file(name);
+  if (text.empty()) {
+    return plain(404,
+                 "not found; try /, /metrics, /healthz, /readyz, /api/status, /api/locate?key=K "
+                 "or /api/hot-keys");
+  }
+  const std::string type = name.ends_with(".html")  ? "text/html"
+                           : name.ends_with(".css") ? "text/css"
+                           : name.ends_with(".js")  ? "text/javascript"
+                                                    : "image/svg+xml";
+  return document(type + "; charset=utf-8", std::string(text));
 }
 
 }  // namespace
@@ -29,16 +58,22 @@ net::HttpResponse respond(const Subject& subject, const net::HttpRequest& reques
   if (request.path == "/metrics") {
     return {200, "text/plain; version=0.0.4; charset=utf-8", render_metrics(subject)};
   }
-  if (request.path == "/api/hot-keys") {
-    // It shows keys, and the admin routes have no login.
-    const std::optional<Address> address = subject.pool.read().topology->config->admin_listen;
-    if (!address || !config::is_local(*address))
-      return plain(403, "keys are shown only when admin.listen is on loopback");
-    return {200, "application/json", render_hot_keys(subject)};
-  }
   if (request.path == "/healthz") return plain(200, "alive");
-  if (request.path == "/readyz") return readiness(subject);
-  return plain(404, "not found; try /metrics, /healthz, /readyz or /api/hot-keys");
+  const fleet::Status status = subject.pool.read();
+  if (request.path == "/readyz") {
+    const std::string why = why_not_ready(subject, status);
+    return why.empty() ? plain(200, "ready") : plain(503, why);
+  }
+
+  if (auto refusal = turn_away(*status.topology->config, request)) return std::move(*refusal);
+  if (request.path == "/api/status") {
+    const auto fleet = request.query.find("fleet");
+    if (fleet == request.query.end() || fleet->second != "no") subject.count_fleet();
+    return json_document(render_status(subject));
+  }
+  if (request.path == "/api/locate") return locate(*status.topology, request);
+  if (request.path == "/api/hot-keys") return json_document(render_hot_keys(subject));
+  return page(request.path);
 }
 
 }  // namespace ringside::admin

@@ -1,7 +1,7 @@
 // The admin server's routes. All are read-only.
 #pragma once
 
-#include "admin/metrics.h"
+#include "admin/subject.h"
 #include "net/http_server.h"
 
 namespace ringside::admin {

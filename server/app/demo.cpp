@@ -104,6 +104,9 @@ void print_guide(const config::Config& config, const std::string& path,
       client_options(config.listen.front()), path, error ? "ringside" : program.string());
   if (config.admin_listen) {
     fmt::print("  curl -s {}/metrics | grep ringside_node_\n", curl_target(*config.admin_listen));
+    fmt::print("  {} status --config {} --watch\n", error ? "ringside" : program.string(), path);
+    if (!config.admin_listen->is_unix())
+      fmt::print("\nStatus page: http://{}/\n", config.admin_listen->text());
   }
   fmt::print(
       "\nAdd the spare while clients stay connected, by uncommenting its line:\n\n"

@@ -17,6 +17,7 @@ struct Options {
   std::vector<std::string> nodes;
   std::vector<std::string> keys;
   config::Flags flags;
+  StatusOptions status;
   std::uint32_t db = 0;
   bool json = false;
 };
@@ -70,6 +71,30 @@ void define_serve(CLI::App& command, Options& options) {
       ->excludes(file);
 }
 
+void define_status(CLI::App& command, Options& options) {
+  StatusOptions& status = options.status;
+  command.add_option("--admin", status.admin, "The proxy's admin address (default 127.0.0.1:9380)")
+      ->type_name("ADDR");
+  command
+      .add_option("--token-file", status.token_file,
+                  "Holds the admin token (default: the variable RINGSIDE_ADMIN_TOKEN)")
+      ->type_name("FILE");
+  add_config(command, options)->description("Take the admin address and token from a config file");
+  CLI::Option* watch = command.add_flag("--watch", status.watch, "Show it again every second");
+  CLI::Option* wait = command
+                          .add_flag("--wait", status.wait,
+                                    "Exit once the config file is in force and no keys are moving")
+                          ->excludes(watch);
+  command.add_option("--timeout", status.timeout, "How long --wait waits (default 10m)")
+      ->type_name("TIME")
+      ->needs(wait);
+  add_json(command, options);
+  command
+      .add_flag("--ready", status.ready,
+                "Only ask whether it is ready for clients, for a health check")
+      ->excludes(watch, wait, command.get_option("--json"));
+}
+
 void define_commands(CLI::App& cli, Options& options) {
   cli.set_version_flag("--version", fmt::format("ringside {}", version()));
   cli.require_subcommand(0, 1);
@@ -80,6 +105,10 @@ void define_commands(CLI::App& cli, Options& options) {
   CLI::App& demo = *cli.add_subcommand("demo", "Run the proxy over three throwaway Redis servers");
   add_listeners(demo, options.flags);
   demo.get_option("--listen")->expected(1)->allow_extra_args(false);
+
+  define_status(
+      *cli.add_subcommand("status", "Show a running proxy's nodes, traffic and rebalance"),
+      options);
 
   CLI::App& check = *cli.add_subcommand("check", "Validate a config file");
   add_config(check, options)->required();
@@ -118,6 +147,7 @@ int dispatch(const std::string& command, Options& options) {
   if (command == "check") return check(options.config, options.json);
   if (command == "plan") return plan(options.config, options.to, options.json);
   if (command == "import") return import_twemproxy(options.config, options.pool);
+  if (command == "status") return status(options.config, options.status, options.json);
   if (command == "demo") return demo(options.flags);
   if (command == "locate") {
     unshield(options.config);

@@ -47,7 +47,8 @@ class Daemon {
                    refusal_ = why;
                    main_.stop();
                  }),
-        subject_{threads_.process(), threads_.status(), threads_.control_stats()},
+        subject_{threads_.process(), threads_.status(), threads_.control_stats(),
+                 [this] { threads_.count_fleet(); }, admin::Reloads(path_)},
         watcher_(main_, [this] { reload(); }),
         upgrade_(main_, [this] { step_back(); }) {
     main_.on_signals({SIGHUP}, [this](int) { reload(); });
@@ -83,6 +84,7 @@ class Daemon {
         return admin::respond(subject_, request);
       };
       admin_.emplace(main_, *latest_->admin_listen, respond, &inherited_);
+      sample_traffic();
     }
     inherited_.refuse_unclaimed();
   }
@@ -159,12 +161,18 @@ class Daemon {
     main_.after(std::chrono::seconds(10), [this] { flush_log(); });
   }
 
+  void sample_traffic() {
+    subject_.traffic.sample(subject_.process, *subject_.pool.read().topology);
+    main_.after(admin::Traffic::kInterval, [this] { sample_traffic(); });
+  }
+
   // Throws if the file is not fit to apply.
   config::Config read_file() {
     config::Config next = config::load_file(path_);
     const config::Config& running = *latest_;
     for (const std::string& setting : config::restart_needed(running, next)) {
       log::warn("{} has changed, but that needs a restart; the old value stays", setting);
+      subject_.reloads.needs_restart(setting);
     }
     next.listen = running.listen;
     next.admin_listen = running.admin_listen;
@@ -179,6 +187,7 @@ class Daemon {
 
   void reload() {
     if (path_.empty()) return log::warn("there is no config file to reload");
+    subject_.reloads.begin();
     try {
       config::Config next = read_file();
       tls_ = context_for(next);
@@ -186,8 +195,10 @@ class Daemon {
       note_loaded(next);
       latest_ = std::make_shared<const config::Config>(std::move(next));
       threads_.reload(latest_);
+      subject_.reloads.handed_over();
     } catch (const std::exception& error) {
       threads_.reject_reload(error.what());
+      subject_.reloads.rejected(error.what());
     }
   }
 

@@ -35,6 +35,17 @@ int plan(const std::string& old_path, const std::string& new_path, bool json);
 // `pool` may be empty if the file has only one.
 int import_twemproxy(const std::string& path, const std::string& pool);
 
+struct StatusOptions {
+  std::string admin;
+  std::string token_file;
+  std::string timeout = "10m";
+  bool watch = false;
+  bool wait = false;
+  bool ready = false;
+};
+// `path` is a config file that names the proxy, or is empty.
+int status(const std::string& path, const StatusOptions& options, bool json);
+
 int demo(const config::Flags& flags);
 
 }  // namespace ringside::app

@@ -130,6 +130,10 @@ void Threads::reject_reload(std::string why) {
   control_thread_.post([this, why = std::move(why)] { control_->reject_reload(why); });
 }
 
+void Threads::count_fleet() {
+  control_thread_.post([this] { control_->count_fleet(); });
+}
+
 void Threads::drain(std::function<void()> done) {
   const auto report = after_every_worker([this, done = std::move(done)] { main_.post(done); });
   tell_workers([report](session::Worker& worker) { worker.drain(report); });

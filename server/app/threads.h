@@ -28,6 +28,7 @@ class Threads {
 
   void reload(std::shared_ptr<const config::Config> config);
   void reject_reload(std::string why);
+  void count_fleet();
 
   // As the workers' methods of these names. `done` runs on the main loop.
   void drain(std::function<void()> done);

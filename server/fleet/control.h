@@ -3,6 +3,7 @@
 // the same task, and steps in when the one that began a change has gone quiet.
 #pragma once
 
+#include "fleet/census.h"
 #include "fleet/editor.h"
 #include "fleet/sentinel_watch.h"
 #include "migration/sweep.h"
@@ -19,6 +20,7 @@ class Control {
 
   // A link has found a stamp that it did not expect.
   void doubt();
+  void count_fleet() { census_.refresh(); }
 
   [[nodiscard]] const std::shared_ptr<const Record>& record() const { return pool_.record(); }
 
@@ -45,6 +47,7 @@ class Control {
   Vote vote_;
   Editor editor_;
   SentinelWatch sentinels_;
+  Census census_{pool_};
 
   // By member.
   struct Trouble {

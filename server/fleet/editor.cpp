@@ -23,6 +23,7 @@ void Editor::reload(std::shared_ptr<const config::Config> config) {
   pool_.configure(std::move(config));
   if (edits_ring) {
     refused_ = false;
+    pool_.status.edit_refusal.clear();
     next_try_ = {};
     set_pending(true);
   } else if (uncounted_ == 1) {
@@ -35,6 +36,7 @@ void Editor::count_applied() {
   pool_.after_workers(
       [this, count = std::exchange(uncounted_, 0), nodes = pool_.config().nodes.size()] {
         pool_.status.reloads_applied += count;
+        pool_.status.reloads_answered += count;
         log::info("reloaded the config file, which lists {} nodes", nodes);
       });
 }
@@ -54,6 +56,11 @@ void Editor::set_pending(bool pending, const std::string& obstacle) {
   // It must not read as settled between the edit and the move.
   pool_.status.edit_pending = pool_.status.edit_pending || pending;
   pool_.after_workers([this] { pool_.status.edit_pending = pending_; });
+}
+
+void Editor::set_standing(Standing standing) {
+  if (std::exchange(standing_, standing) == standing) return;
+  pool_.after_workers([this] { pool_.status.file = standing_; });
 }
 
 bool Editor::differs(const Record& record) const {
@@ -93,6 +100,7 @@ Task<bool> Editor::fleet_agrees(Pool::View view) {
     if (routing::epoch_in_link_name(name, view.record->pool_id) && !hash.empty() && hash != own)
       agree = false;
   }
+  set_standing(agree && !pool_.host.fixed_nodes ? Standing::kUndecided : Standing::kOverruled);
   agreed_since_ = agree ? std::optional(agreed_since_.value_or(pool_.now())) : std::nullopt;
   co_return agree&& pool_.now() - *agreed_since_ >= kAgreementTime;
 }
@@ -134,6 +142,7 @@ Task<Done> Editor::step() {
   if (!differs(*view.record)) {
     agreed_since_.reset();
     said_it_differs_ = false;
+    set_standing(Standing::kInForce);
     if (pending_) set_pending(false);
     count_applied();
     co_return Done{};
@@ -167,11 +176,13 @@ Task<Done> Editor::step() {
     co_return Done{};
 
   refused_ = !objection.refusal.empty();
+  pool_.status.edit_refusal = objection.refusal;
   set_pending(!objection.wait.empty() || (!refused_ && differs(*pool_.record())), objection.wait);
   if (!objection.wait.empty())
     next_try_ =
         pool_.now() + kRetryInterval / 4 + Duration(pool_.router.random() % kRetryInterval.count());
   if (refused_) {
+    pool_.status.reloads_answered += uncounted_;
     if (std::exchange(uncounted_, 0) > 0) pool_.configure(fallback_);
     count_rejection(objection.refusal);
   }

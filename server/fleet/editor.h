@@ -29,12 +29,14 @@ class Editor {
   Task<Objection> apply(Pool::View view, std::shared_ptr<const config::Config> file);
   void count_applied();
   void set_pending(bool pending, const std::string& obstacle = {});
+  void set_standing(Standing standing);
 
   Pool& pool_;
   Vote& vote_;
   bool pending_ = false;
   bool refused_ = false;
   bool said_it_differs_ = false;
+  Standing standing_ = Standing::kUndecided;
   std::size_t uncounted_ = 0;
   std::shared_ptr<const config::Config>
       fallback_;  // the settings from before the uncounted reloads

@@ -4,21 +4,43 @@
 
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <string>
+#include <vector>
 
 #include "migration/sweep.h"
 #include "topology/topology.h"
 
 namespace ringside::fleet {
 
+// Proxies that have adopted the same change of hands, and whose files agree or not with this one's.
+struct Cohort {
+  std::uint64_t epoch = 0;
+  bool same_file = false;
+  std::size_t proxies = 0;
+};
+
+// How this proxy's file stands to the ring record, leaving aside an edit that is pending.
+enum class Standing {
+  kUndecided,  // it may yet be proposed
+  kInForce,
+  kOverruled,  // it differs, and so do other proxies' files from it
+};
+
 struct Status {
   std::shared_ptr<const Topology> topology;  // that every worker has adopted
   TimePoint lease_until;
   bool edit_pending = false;  // this proxy's file has yet to be applied to the ring
   std::string edit_obstacle;
+  std::string edit_refusal;  // why the pool will not have the latest file
+  Standing file = Standing::kUndecided;
   migration::Progress progress;  // of the sweep, whichever proxy runs it
   Duration time_left{};
 
+  std::vector<Cohort> fleet;
+  std::optional<TimePoint> fleet_counted_at;
+
+  std::uint64_t reloads_answered = 0;  // of the valid files handed over: applied or refused
   std::uint64_t reloads_applied = 0;
   std::uint64_t reloads_rejected = 0;
   std::uint64_t ejections = 0;

@@ -7,7 +7,6 @@ namespace {
 
 constexpr std::uint32_t kMeanGap = 32;
 constexpr std::uint32_t kHotLead = 4;  // samples: about a hundred requests a second
-constexpr std::size_t kLongestName = 256;
 constexpr std::size_t kMostLargest = 16;
 constexpr Duration kWindow = std::chrono::seconds(1);
 

@@ -13,9 +13,11 @@
 
 namespace ringside::hotkeys {
 
+constexpr std::size_t kLongestName = 256;
+
 struct KeyFigure {
   std::uint32_t db = 0;
-  std::string key;  // its first 256 bytes
+  std::string key;  // its first kLongestName bytes
   double amount = 0;
 };
 

@@ -22,10 +22,12 @@ HttpExchange::HttpExchange(Scheduler& scheduler, Transport& transport, const Req
       deadline_(scheduler, [this] { end("it does not answer"); }),
       stream_(transport.connect(request.address, request.tls, *this)) {
   parser_->body_limit(kLongestResponse);
-  stream_->output().append(fmt::format(
-      "POST {} HTTP/1.1\r\nHost: {}\r\nContent-Type: application/json\r\n"
-      "Content-Length: {}\r\n{}\r\n{}",
-      request.path, request.address.text(), request.json.size(), request.headers, request.json));
+  const bool posts = !request.json.empty();
+  const std::string content =
+      fmt::format("Content-Type: application/json\r\nContent-Length: {}\r\n", request.json.size());
+  stream_->output().append(fmt::format("{} {} HTTP/1.1\r\nHost: {}\r\n{}{}\r\n{}",
+                                       posts ? "POST" : "GET", request.path, request.address.text(),
+                                       posts ? content : "", request.headers, request.json));
 }
 
 HttpExchange::~HttpExchange() = default;

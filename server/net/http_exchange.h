@@ -1,5 +1,5 @@
-// One HTTP POST on a connection of its own, whose response can be read as it arrives. It belongs to
-// its transport's thread, and destroying it hangs up.
+// One HTTP request on a connection of its own, whose response can be read as it arrives. It belongs
+// to its transport's thread, and destroying it hangs up.
 #pragma once
 
 #include <memory>
@@ -17,7 +17,7 @@ class HttpExchange final : private StreamHandler {
     ClientTls tls;
     std::string path;
     std::string headers;  // whole lines, each ending in CRLF
-    std::string json;
+    std::string json;     // is POSTed; with none, the request is a GET
   };
 
   HttpExchange(Scheduler& scheduler, Transport& transport, const Request& request);

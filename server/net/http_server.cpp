@@ -72,8 +72,8 @@ std::optional<HttpRequest> parse_target(std::string_view target) {
   return request;
 }
 
-HttpResponse refusal(int status, const std::string& cause) {
-  return {status, "text/plain; charset=utf-8", cause + "\n"};
+HttpResponse refusal(int status, const std::string& cause, std::string headers = {}) {
+  return {status, "text/plain; charset=utf-8", cause + "\n", std::move(headers)};
 }
 
 std::string format_head(const HttpResponse& response, bool keep_alive) {
@@ -82,8 +82,7 @@ std::string format_head(const HttpResponse& response, bool keep_alive) {
       "HTTP/1.1 {} {}\r\nContent-Type: {}\r\nContent-Length: {}\r\nConnection: {}\r\n"
       "Cache-Control: no-store\r\nX-Content-Type-Options: nosniff\r\n{}\r\n",
       response.status, std::string_view(reason.data(), reason.size()), response.content_type,
-      response.body.size(), keep_alive ? "keep-alive" : "close",
-      response.status == 405 ? "Allow: GET, HEAD\r\n" : "");
+      response.body.size(), keep_alive ? "keep-alive" : "close", response.headers);
 }
 
 // Kept alive by its pending operations. Once closed it never touches the handler again.
@@ -135,7 +134,8 @@ class HttpConnection : public std::enable_shared_from_this<HttpConnection> {
     // Beast's limit forgets the fields that it has already consumed.
     header_bytes_ += used;
     if (error == http::error::header_limit || header_bytes_ > kMaxHeaderBytes) {
-      return send(refusal(431, "the header is too large"));
+      return send(
+          refusal(431, fmt::format("the address and header are over {} bytes", kMaxHeaderBytes)));
     }
     if (error && error != http::error::need_more) return send(refusal(400, "malformed request"));
     if (!parser_->is_header_done()) return read();
@@ -145,10 +145,12 @@ class HttpConnection : public std::enable_shared_from_this<HttpConnection> {
 
   HttpResponse respond(const http::request<http::empty_body>& message) {
     if (message.method() != http::verb::get && message.method() != http::verb::head) {
-      return refusal(405, "only GET and HEAD are served");
+      return refusal(405, "only GET and HEAD are served", "Allow: GET, HEAD\r\n");
     }
-    const auto request = parse_target({message.target().data(), message.target().size()});
+    auto request = parse_target({message.target().data(), message.target().size()});
     if (!request) return refusal(400, "malformed percent-encoding in the query");
+    request->host = std::string(message[http::field::host]);
+    request->authorization = std::string(message[http::field::authorization]);
     try {
       return handler_(*request);
     } catch (const std::exception& failure) {

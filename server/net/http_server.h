@@ -18,12 +18,15 @@ namespace ringside::net {
 struct HttpRequest {
   std::string path;
   std::map<std::string, std::string> query;  // percent-decoded, with `+` as a space
+  std::string host;                          // these two fields are empty if they were not sent
+  std::string authorization;
 };
 
 struct HttpResponse {
   int status;
   std::string content_type;
   std::string body;
+  std::string headers = {};  // whole lines, each ending in CRLF
 };
 
 class HttpServer {

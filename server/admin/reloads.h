@@ -1,0 +1,45 @@
+// Follows an edit of the config file from the disk to the pool's answer, so that no step between
+// the two looks like rest. It lives on the main thread.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "fleet/status.h"
+#include "net/file_snapshot.h"
+
+namespace ringside::admin {
+
+class Reloads {
+ public:
+  // `path` is empty if there is no file.
+  explicit Reloads(std::string path);
+
+  // Call begin() before the file is read, and end with handed_over() or rejected().
+  void begin();
+  void needs_restart(std::string setting) { restart_for_.push_back(std::move(setting)); }
+  void handed_over() { ++handed_over_; }
+  void rejected(std::string why) { error_ = std::move(why); }
+
+  // Whether the file has an edit that is unread, or unanswered. It reads the file.
+  [[nodiscard]] bool under_way(const fleet::Status& status) const;
+
+  // Why the file that was last read is not in force; empty if nothing was wrong with it.
+  [[nodiscard]] const std::string& rejection(const fleet::Status& status) const {
+    return error_.empty() ? status.edit_refusal : error_;
+  }
+
+  [[nodiscard]] std::optional<TimePoint> last_at() const { return last_at_; }
+  [[nodiscard]] const std::vector<std::string>& restart_for() const { return restart_for_; }
+
+ private:
+  std::string path_;
+  std::optional<net::FileSnapshot> read_;
+  std::optional<TimePoint> last_at_;
+  std::uint64_t handed_over_ = 0;
+  std::string error_;
+  std::vector<std::string> restart_for_;
+};
+
+}  // namespace ringside::admin

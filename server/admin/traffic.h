@@ -1,0 +1,51 @@
+// Turns the workers' counters into rates and latencies, second by second, and keeps the last two
+// minutes. It lives on the main thread.
+#pragma once
+
+#include <deque>
+#include <map>
+#include <optional>
+
+#include "session/process.h"
+#include "topology/topology.h"
+
+namespace ringside::admin {
+
+class Traffic {
+ public:
+  static constexpr Duration kInterval = std::chrono::seconds(1);
+  static constexpr std::size_t kKept = 120;
+
+  struct Load {
+    double requests = 0;  // per second
+    std::optional<double> hit_ratio;
+  };
+  struct Second {
+    Load load;
+    double errors = 0;
+    std::optional<double> p50;  // seconds, estimated from the histogram's buckets
+    std::optional<double> p99;
+  };
+
+  void sample(const session::Process& process, const Topology& topology);
+
+  [[nodiscard]] const std::deque<Second>& history() const { return history_; }  // oldest first
+  [[nodiscard]] Load load_on(const std::string& node) const;
+
+ private:
+  using Buckets = std::array<std::uint64_t, stats::Histogram::kBoundsNs.size() + 1>;
+  struct NodeCounts {
+    std::uint64_t requests = 0;
+    std::uint64_t hits = 0;
+    std::uint64_t misses = 0;
+    Load load = {};
+  };
+
+  std::optional<TimePoint> sampled_at_;
+  Buckets buckets_{};
+  std::uint64_t errors_ = 0;
+  std::map<std::string, NodeCounts> nodes_;
+  std::deque<Second> history_;
+};
+
+}  // namespace ringside::admin

@@ -1,0 +1,47 @@
+#include "app/admin_client.h"
+
+#include "net/http_exchange.h"
+#include "net/io_thread.h"
+
+namespace ringside::app {
+namespace {
+
+// Lives on `thread`, and stops `main` once `answer` is filled in.
+class Question {
+ public:
+  Question(net::MainLoop& main, net::IoThread& thread, const net::HttpExchange::Request& request,
+           Duration patience, AdminClient::Answer& answer)
+      : exchange_(thread.scheduler(), thread, request),
+        ended_(thread.scheduler(),
+               [this, &main, &answer] {
+                 answer.body = exchange_.error();
+                 if (answer.body.empty()) answer = {exchange_.status(), exchange_.body()};
+                 main.stop();
+               }),
+        reading_(exchange_.read_all(std::chrono::steady_clock::now() + patience)) {
+    reading_.start(ended_);
+    if (reading_.done()) ended_.schedule();
+  }
+
+ private:
+  net::HttpExchange exchange_;
+  Job ended_;
+  Task<Done> reading_;
+};
+
+}  // namespace
+
+AdminClient::Answer AdminClient::get(const std::string& path, Duration patience) const {
+  const std::string login = token.empty() ? "" : "Authorization: Bearer " + token + "\r\n";
+  const net::HttpExchange::Request request{address, {}, path, login + "Connection: close\r\n", {}};
+  Answer answer;
+  net::MainLoop main;
+  net::IoThread thread(main);
+  thread.start("admin-client",
+               [&] { return std::make_shared<Question>(main, thread, request, patience, answer); });
+  main.run();
+  thread.stop();
+  return answer;
+}
+
+}  // namespace ringside::app
