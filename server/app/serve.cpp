@@ -62,6 +62,7 @@ class Daemon {
       announce();
     }
     flush_log();
+    sample_traffic();
   }
 
   // Throws if the pool will not have this proxy.
@@ -84,7 +85,6 @@ class Daemon {
         return admin::respond(subject_, request);
       };
       admin_.emplace(main_, *latest_->admin_listen, respond, &inherited_);
-      sample_traffic();
     }
     inherited_.refuse_unclaimed();
   }

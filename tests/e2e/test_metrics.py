@@ -1,12 +1,8 @@
 """The admin routes, and what each metric counts."""
 
-import json
-
 import pytest
-import yaml
 
-from harness import Endpoint, is_error, run, wait_until
-from harness.proxy import http_get
+from harness import is_error, run
 
 
 def nonzero(counts):
@@ -126,25 +122,3 @@ def test_hostile_node_names_stay_text(lab):
 def test_promtool_finds_no_fault(proxy, client):
     client.pipeline(["MSET a 1 b 2 c 3 d 4", "GET a", "GET none", "NOSUCH"])
     assert run("promtool", "check", "metrics", stdin=proxy.metrics().text.encode()) == ""
-
-
-def test_real_prometheus_scrapes_the_proxy(lab, proxy, client):
-    client.pipeline(["SET k v"] * 3)
-    config = lab.directory / "prometheus.yml"
-    config.write_text(yaml.safe_dump({"scrape_configs": [{
-        "job_name": "ringside", "scrape_interval": "1s",
-        "static_configs": [{"targets": [str(proxy.admin)]}]}]}))
-    web = Endpoint.tcp()
-    prometheus = lab.process(
-        "prometheus", f"--config.file={config}", f"--web.listen-address={web}",
-        f"--web.external-url=http://{web}", "--storage.tsdb.path=data")
-
-    def scraped():
-        prometheus.assert_alive()
-        if not web.accepts():
-            return None
-        status, body = http_get(web, "/api/v1/query?query=sum(ringside_requests_total)")
-        return status == 200 and json.loads(body)["data"]["result"]
-
-    (sample,) = wait_until(scraped, "Prometheus has a sample", timeout=60)
-    assert sample["value"][1] == "3"

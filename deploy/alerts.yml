@@ -1,0 +1,78 @@
+# Prometheus alert rules. They take each job to be one pool; alerts_test.yml tests them.
+groups:
+  - name: ringside
+    rules:
+      # Whatever the job is called. A proxy that has been down for a day is forgotten.
+      - alert: RingsideDown
+        expr: up == 0 and on (job, instance) last_over_time(ringside_build_info[1d])
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Proxy {{ $labels.instance }} cannot be scraped."
+
+      - alert: RingsideNotReady
+        expr: ringside_ready == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Proxy {{ $labels.instance }} cannot serve; its /readyz says why."
+
+      # Clients' own mistakes are left out.
+      - alert: RingsideFailsRequests
+        expr: |
+          sum by (job) (rate(ringside_errors_total{reason=~"timeout|link_lost|node_unavailable|held|move|copy|limit"}[5m]))
+            / sum by (job) (rate(ringside_requests_total[5m])) > 0.01
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of requests fail."
+
+      - alert: RingsideNodeDown
+        expr: count by (job, node) (ringside_node_up == 0)
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "Node {{ $labels.node }} does not answer {{ $value }} of the proxies."
+
+      - alert: RingsideNodeFlaps
+        expr: max by (job) (increase(ringside_node_ejections_total[30m])) > 3.5
+        labels: {severity: warning}
+        annotations:
+          summary: "Nodes were ejected four times or more in half an hour."
+
+      - alert: RingsideUnderReplicated
+        expr: max by (job) (ringside_under_replicated_share) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the ring lacks a copy."
+
+      - alert: RingsideRebalancePaused
+        expr: max by (job) (ringside_rebalance_paused) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Some keys cannot move; `ringside status` says why."
+
+      # It may wait its turn behind a move for as long as that takes.
+      - alert: RingsideEditWaits
+        expr: ringside_ring_edit_pending == 1 and ringside_rebalance_active == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The ring edit of {{ $labels.instance }} is held up; `ringside status` says why."
+
+      - alert: RingsideConfigRejected
+        expr: ringside_config_rejected == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Proxy {{ $labels.instance }} rejected its config file, and runs the one before."
+
+      # Without coordination each proxy counts its own epochs, so drop this rule there.
+      - alert: RingsideProxiesDisagree
+        expr: max by (job) (ringside_ring_epoch) != min by (job) (ringside_ring_epoch)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The proxies are at different epochs of the ring."
