@@ -150,10 +150,10 @@ class Proxy(Server):
 
     # Placement
 
-    def locate(self, keys):
+    def locate(self, keys, config_path=None):
         """The name of each key's owner, as `ringside locate` gives it."""
         keys = list(keys)
-        output = run(PROGRAM, "locate", "--config", self.config_path,
+        output = run(PROGRAM, "locate", "--config", config_path or self.config_path,
                      stdin="".join(f"{key}\n" for key in keys).encode())
         return dict(zip(keys, (line.rsplit("\t", 1)[1] for line in output.splitlines()),
                         strict=True))

@@ -82,14 +82,17 @@ class Workload:
                 assert set(replies) == {"OK"}, set(replies)
 
     @contextlib.contextmanager
-    def running(self, *proxies):
-        """A client of each proxy writes its share of the keys and reads all of them."""
-        self._drivers = [_Driver(self, proxy, share, len(proxies))
+    def running(self, *proxies, pause=0):
+        """A client of each proxy writes its share of the keys and reads all of them.
+
+        `pause` is the seconds between its batches.
+        """
+        self._drivers = [_Driver(self, proxy, share, len(proxies), pause)
                          for share, proxy in enumerate(proxies)]
         try:
             for driver in self._drivers:
                 driver.start()
-            self.wait_for_traffic()
+            self.wait_for_traffic(commands=1 if pause else 2000)
             yield self
         finally:
             for driver in self._drivers:
@@ -228,7 +231,7 @@ def _summary(by_kind):
 class _Driver(threading.Thread):
     """One client. It connects again whenever it must, and waits as long as a paused proxy takes."""
 
-    def __init__(self, load, proxy, share, shares):
+    def __init__(self, load, proxy, share, shares, pause):
         super().__init__(daemon=True)
         self.proxy = proxy
         self.stopping = threading.Event()
@@ -236,6 +239,7 @@ class _Driver(threading.Thread):
         self._load = load
         self._share = share
         self._shares = shares
+        self._pause = pause
         self._random = random.Random(share)
         self._socket = None
 
@@ -254,7 +258,7 @@ class _Driver(threading.Thread):
                 with contextlib.suppress(OSError), Client(self.proxy.endpoint.connect()) as client:
                     self._socket = client.socket
                     self._socket.settimeout(None)
-                    while not self.stopping.is_set():
+                    while not self.stopping.wait(self._pause):
                         self._play_batch(client)
                 self.stopping.wait(0.05)
         except Exception as crash:
