@@ -149,13 +149,17 @@ void Link::on_input() {
       return on_failure("sent a reply larger than limits.reply_size");
     }
     if (result == resp::ReplyFramer::Result::kError) return on_failure("sent a malformed reply");
+    if (framer_.size() >= Buffer::kWorthPassing && framer_.size() == input.size()) {
+      Buffer whole = std::exchange(input, {});
+      return deliver(rest, &whole);
+    }
     deliver({rest.data(), framer_.size()});
     rest.remove_prefix(framer_.size());
   }
   input.consume(input.size() - rest.size());
 }
 
-void Link::deliver(std::string_view reply) {
+void Link::deliver(std::string_view reply, Buffer* whole) {
   if (state_ == State::kGreeting) return continue_greeting(reply);
   if (reply[0] == '>') {
     if (observer_ != nullptr) observer_->on_push(reply);
@@ -169,7 +173,9 @@ void Link::deliver(std::string_view reply) {
     node_stats_.hits.add(framer_.strings());
     node_stats_.misses.add(framer_.nulls());
   }
-  if (waiter.sink != nullptr) waiter.sink->on_reply(waiter.tag, reply);
+  if (waiter.sink == nullptr) return;
+  if (whole != nullptr) return waiter.sink->on_whole_reply(waiter.tag, *whole);
+  waiter.sink->on_reply(waiter.tag, reply);
 }
 
 void Link::on_sent() {

@@ -28,6 +28,8 @@ class Node;
 class ReplySink {
  public:
   virtual void on_reply(std::uint32_t tag, std::string_view reply) = 0;
+  // A large reply in a buffer of its own, which the sink may take.
+  virtual void on_whole_reply(std::uint32_t tag, Buffer& reply) { on_reply(tag, reply.view()); }
 
  protected:
   ~ReplySink() = default;
@@ -68,6 +70,12 @@ class Link final : private StreamHandler {
     } else if (!hold_timer_.armed()) {
       hold();
     }
+  }
+  // The same, taking the buffer.
+  void send_whole(Buffer& request, ReplySink* sink, std::uint32_t tag, bool lookup) {
+    send({}, sink, tag, lookup);
+    held_.absorb(request);
+    release_job_.schedule();
   }
   void send_and_forget(std::string_view request) { send(request, nullptr, 0); }
 
@@ -130,7 +138,7 @@ class Link final : private StreamHandler {
   void watch_deadline();
   void connect();
   void continue_greeting(std::string_view reply);
-  void deliver(std::string_view reply);
+  void deliver(std::string_view reply, Buffer* whole = nullptr);
   void check_deadline();
   void fail_waiters(stats::Error kind, std::string_view cause);
   [[nodiscard]] TimePoint deadline() const;

@@ -1,5 +1,7 @@
 #include "base/buffer.h"
 
+#include <sys/mman.h>
+
 #include <algorithm>
 #include <array>
 #include <atomic>
@@ -12,6 +14,11 @@ namespace {
 
 constexpr std::size_t kSmallestBlock = 256;
 constexpr std::size_t kLargestPooled = std::size_t{1} << 20;
+// A block this large is always fresh from the kernel, and faulting it in page by page would cost
+// more than all else that is done with its bytes. So it is mapped apart, in huge pages where
+// allowed.
+constexpr std::size_t kSmallestMapped = std::size_t{8} << 20;
+constexpr std::size_t kHugePage = std::size_t{2} << 20;
 #ifdef __SANITIZE_ADDRESS__
 constexpr std::size_t kKeptPerSize = 0;  // a reused block would hide a stale view from ASan
 #else
@@ -38,7 +45,8 @@ char* pop(FreeList& list, std::size_t size) {
 
 void free_block(char* block, std::size_t size) {
   heap_bytes.fetch_sub(size, std::memory_order_relaxed);
-  std::free(block);
+  if (size < kSmallestMapped) return std::free(block);
+  munmap(block, size);
 }
 
 // Apart from the lists themselves, so that reaching them needs no initialisation check.
@@ -51,9 +59,24 @@ struct EmptyListsAtThreadExit {
   }
 };
 
+// Null if there is no memory. Only the step from the heap to a mapping copies.
+void* reallocate(char* block, std::size_t from, std::size_t to) {
+  if (to < kSmallestMapped) return std::realloc(block, to);
+  const bool was_mapped = from >= kSmallestMapped;
+  void* const mapped =
+      was_mapped ? mremap(block, from, to, MREMAP_MAYMOVE)
+                 : mmap(nullptr, to, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (mapped == MAP_FAILED) return nullptr;
+  if (was_mapped) return mapped;
+  madvise(mapped, to, MADV_HUGEPAGE);
+  if (block != nullptr) std::memcpy(mapped, block, from);
+  std::free(block);
+  return mapped;
+}
+
 char* resize_block(char* block, std::size_t from, std::size_t to) {
   static thread_local const EmptyListsAtThreadExit at_exit;
-  void* resized = std::realloc(block, to);
+  void* resized = reallocate(block, from, to);
   if (resized == nullptr) throw std::bad_alloc();
   heap_bytes.fetch_add(to - from, std::memory_order_relaxed);
   return static_cast<char*>(resized);
@@ -104,8 +127,8 @@ void Buffer::grow(std::size_t count) {
     head_ = block_;
     tail_ = block_ + used;
   } else if (capacity() > kLargestPooled) {
-    // realloc remaps a large block's pages and copies nothing.
-    const std::size_t bytes = std::max(consumed + used + count, capacity() + capacity() / 2);
+    const std::size_t least = std::max(consumed + used + count, capacity() + capacity() / 2);
+    const std::size_t bytes = (least + kHugePage - 1) / kHugePage * kHugePage;
     block_ = resize_block(block_, capacity(), bytes);
     head_ = block_ + consumed;
     tail_ = head_ + used;

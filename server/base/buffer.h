@@ -13,6 +13,9 @@ namespace ringside {
 
 class Buffer {
  public:
+  // From this size, a buffer that holds just one message is passed on whole, not copied.
+  static constexpr std::size_t kWorthPassing = std::size_t{256} << 10;
+
   Buffer() = default;
   Buffer(Buffer&& other) noexcept { swap(other); }
   Buffer& operator=(Buffer&& other) noexcept {

@@ -25,8 +25,12 @@ constexpr Command kUnknown{"NULL", -1, Route::kRefused};
 
 void forward(Session& session, backend::Link& link, const Command& command,
              const resp::Request& request) {
-  link.send(request.bytes, &session.sink(), session.expect_reply(request.bytes.size()),
-            command.has(commands::kLookup));
+  const std::uint32_t tag = session.expect_reply(request.bytes.size());
+  backend::ReplySink* const sink = &session.sink();
+  const bool lookup = command.has(commands::kLookup);
+  if (Buffer* whole = session.whole(request.bytes))
+    return link.send_whole(*whole, sink, tag, lookup);
+  link.send(request.bytes, sink, tag, lookup);
 }
 
 void spread(Session& session, const Command& command, const resp::Request& request) {

@@ -55,6 +55,18 @@ class ReplyQueue {
     return slot.started;
   }
 
+  // The same, taking the buffer.
+  TimePoint fill_whole(std::uint32_t number, Buffer& reply, Stream& stream) {
+    Slot& slot = slots_[number];
+    if (!slot.muted && number == slots_.front_number()) {
+      stream.output().absorb(reply);
+    } else if (!slot.muted) {
+      parked_bytes_ += reply.size();
+      slot.own.absorb(reply);
+    }
+    return fill(number, {}, stream);
+  }
+
   // A reply or a push that is at hand.
   void append(std::string_view reply, Stream& stream) {
     if (slots_.empty()) return stream.output().append(reply);

@@ -142,7 +142,16 @@ void Session::on_reply(std::uint32_t tag, std::string_view reply) {
   if (reply.starts_with('-') && reply.starts_with("-NOSCRIPT"))
     worker.process.scripts.doubt_nodes();
   if (reply.size() > hotkeys::Detector::kLarge) note_large_reply(tag, reply.size());
-  const TimePoint started = replies_.fill(tag, closed_ ? std::string_view() : reply, *stream_);
+  note_reply(tag, replies_.fill(tag, closed_ ? std::string_view() : reply, *stream_));
+}
+
+void Session::on_whole_reply(std::uint32_t tag, Buffer& reply) {
+  if (closed_) return on_reply(tag, reply.view());
+  note_large_reply(tag, reply.size());
+  note_reply(tag, replies_.fill_whole(tag, reply, *stream_));
+}
+
+inline void Session::note_reply(std::uint32_t tag, TimePoint started) {
   worker.stats.in_flight.subtract();
   const Duration took = worker.scheduler.now() - started;
   worker.stats.duration.observe(took);

@@ -43,6 +43,16 @@ class Session final : private StreamHandler, public backend::ReplySink {
   // Where the reply to the request being dispatched must go.
   backend::ReplySink& sink() { return aftermath ? begin_aftermath() : *this; }
   void on_reply(std::uint32_t tag, std::string_view reply) override;
+  void on_whole_reply(std::uint32_t tag, Buffer& reply) override;
+
+  // The input, if it holds nothing but this large request; else null. Taking it ends the request's
+  // views.
+  Buffer* whole(std::string_view request) {
+    if (request.size() < Buffer::kWorthPassing) return nullptr;
+    Buffer& input = stream_->input();
+    return input.view().data() == request.data() && input.size() == request.size() ? &input
+                                                                                   : nullptr;
+  }
 
   // From a handler: in place of replying, dispatch its request again, or another in its place.
   std::string retry(bool through_gate = false);
@@ -113,6 +123,7 @@ class Session final : private StreamHandler, public backend::ReplySink {
 
   backend::ReplySink& begin_aftermath();
   void note_large_reply(std::uint32_t tag, std::size_t bytes);
+  void note_reply(std::uint32_t tag, TimePoint started);
   void note_duration(const Barrier& passed);
   void advance();
   bool pass_barrier();

@@ -73,7 +73,13 @@ TEST_F(ReplyQueueTest, RepliesLeaveInRequestOrderHoweverTheyComeAndMutedOnesNeve
         std::to_string(step) + std::string(random.one_in(8) ? random.below(40000) : 1, ' ');
     if (step >= 5000 || (!owed.empty() && random.one_in(2))) {
       std::swap(random.pick(owed), owed.back());
-      queue.fill(owed.back().first, owed.back().second, stream);
+      if (random.one_in(4)) {
+        Buffer whole;
+        whole.append(owed.back().second);
+        queue.fill_whole(owed.back().first, whole, stream);
+      } else {
+        queue.fill(owed.back().first, owed.back().second, stream);
+      }
       owed.pop_back();
     } else if (random.one_in(4)) {
       queue.append(reply, stream);
