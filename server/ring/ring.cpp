@@ -228,6 +228,25 @@ NodeIndex Ring::owner_at(std::uint64_t position) const { return look_up(position
   return look_up(key_position(key));
 }
 
+[[gnu::flatten]] void Ring::owner_of_each(std::uint32_t db, std::span<const std::string_view> words,
+                                          std::span<const std::uint32_t> keys,
+                                          std::vector<NodeIndex>& owners) const {
+  if (has_rules_) {
+    for (const std::uint32_t key : keys) owners.push_back(owner_by_rules(db, words[key]));
+    return;
+  }
+  constexpr std::size_t kBatch = 16;
+  std::uint64_t positions[kBatch];
+  for (std::size_t first = 0; first < keys.size(); first += kBatch) {
+    const std::size_t size = std::min(kBatch, keys.size() - first);
+    for (std::size_t i = 0; i < size; ++i) {
+      positions[i] = key_position(words[keys[first + i]]);
+      __builtin_prefetch(&buckets_[place_of(positions[i], bucket_count_).bucket]);
+    }
+    for (std::size_t i = 0; i < size; ++i) owners.push_back(look_up(positions[i]));
+  }
+}
+
 std::size_t Ring::first_point(std::string_view key) const {
   const std::string_view tag = tag_of(key);
   return search(XXH3_64bits(tag.data(), tag.size()));

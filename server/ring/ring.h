@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <string_view>
 #include <utility>
 #include <vector>
@@ -34,6 +35,11 @@ class Ring {
   [[nodiscard]] const RingSpec& spec() const { return spec_; }
 
   [[nodiscard]] NodeIndex owner(std::uint32_t db, std::string_view key) const;
+
+  // Appends the owner of each of the `words` that `keys` picks. Quicker than asking one by one, as
+  // their buckets are fetched from memory together.
+  void owner_of_each(std::uint32_t db, std::span<const std::string_view> words,
+                     std::span<const std::uint32_t> keys, std::vector<NodeIndex>& owners) const;
 
   // The owner, then the nodes for further copies: fewer than `copies` if the ring is smaller, and
   // only the owner for a pinned key. Other keys pass over the members that are `absent`.

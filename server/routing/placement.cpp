@@ -31,12 +31,10 @@ void Placement::locate(const Caller& caller, const commands::Command& command, r
     first = router.ring().db_pin(caller.db) ? router.owner(caller.db, "") : router.home();
     return;
   }
-  for (const std::uint32_t key : keys) {
-    reserved = reserved || is_reserved(args[key]);
-    owners.push_back(router.owner(caller.db, args[key]));
-    spread |= owners.back() != owners.front();
-  }
+  router.owner_of_each(caller.db, args, keys, owners);
   first = owners.front();
+  for (const std::uint32_t key : keys) reserved = reserved || is_reserved(args[key]);
+  for (const NodeIndex owner : owners) spread |= owner != first;
 
   if (command.has(commands::kTwoDatabases)) {
     if (keys.size() == 1) keys.push_back(keys[0]);

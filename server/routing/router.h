@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "backend/node.h"
+#include "resp/request.h"
 #include "topology/topology.h"
 
 namespace ringside::routing {
@@ -28,6 +29,11 @@ class Router {
 
   [[nodiscard]] NodeIndex owner(std::uint32_t db, std::string_view key) const {
     return indirect_ ? owner_indirectly(db, key) : ring_->owner(db, key);
+  }
+  void owner_of_each(std::uint32_t db, resp::Args args, std::span<const std::uint32_t> keys,
+                     std::vector<NodeIndex>& owners) const {
+    if (!indirect_) return ring_->owner_of_each(db, args, keys, owners);
+    for (const std::uint32_t key : keys) owners.push_back(owner_indirectly(db, args[key]));
   }
   // The node for what has no key: the first by name that is up.
   [[nodiscard]] NodeIndex home() const { return home_; }

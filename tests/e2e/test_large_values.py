@@ -17,6 +17,8 @@ def test_large_values_arrive_whole_and_in_order(lab, nodes, size):
         assert client.call("GET", key) == value
 
     requests = [each for key in values for each in (("GET", key), ("STRLEN", key))]
-    assert client.pipeline(requests) == [each for value in values.values() for each in (value, size)]
-    assert client.pipeline([("APPEND", *pair) for pair in values.items()]) == [2 * size] * len(nodes)
+    replies = [each for value in values.values() for each in (value, size)]
+    assert client.pipeline(requests) == replies
+    appends = [("APPEND", key, value) for key, value in values.items()]
+    assert client.pipeline(appends) == [2 * size] * len(nodes)
     assert client.call("MGET", *values) == [2 * value for value in values.values()]

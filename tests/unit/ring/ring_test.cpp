@@ -252,5 +252,26 @@ TEST(RingOwners, APinnedKeyStaysWithItsAbsentNode) {
   EXPECT_EQ(ring.owners(0, "jobs:1", 2, {false, true}), std::vector<NodeIndex>{1});
 }
 
+TEST(Ring, AskingForManyOwnersAtOnceGivesTheSameOnes) {
+  std::vector<std::string> names;
+  std::vector<std::uint32_t> picked;
+  for (int i = 0; i < 100; ++i) names.push_back(i % 3 == 0 ? "{" + key(i % 7) + "}x" : key(i));
+  for (std::uint32_t i = 1; i < names.size(); i += 2) picked.push_back(i);
+  const std::vector<std::string_view> words(names.begin(), names.end());
+  RingSpec pinned = numbered(5);
+  Pin& pin = pinned.pins.emplace_back();
+  pin.prefix = "key:1";
+  pin.node = "cache-2";
+
+  for (const RingSpec& spec : {numbered(5), pinned}) {
+    const Ring ring(spec);
+    std::vector<NodeIndex> owners;
+    ring.owner_of_each(0, words, picked, owners);
+    ASSERT_EQ(owners.size(), picked.size());
+    for (std::size_t i = 0; i < picked.size(); ++i)
+      EXPECT_EQ(owners[i], ring.owner(0, words[picked[i]]));
+  }
+}
+
 }  // namespace
 }  // namespace ringside
