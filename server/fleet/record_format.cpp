@@ -146,7 +146,10 @@ bool is_sound(const RingSpec& ring, const std::vector<PoolMember>& members, Belo
 
 bool is_sound(const Record& record) {
   const bool moving = record.phase == Phase::kGrouping || record.phase == Phase::kMoving;
-  return record.epoch > 0 && !record.pool_id.empty() && record.voters() > 0 &&
+  std::set<std::string> ids;
+  for (const PoolMember& member : record.members) ids.insert(member.id());
+  return record.epoch > 0 && StampHead::is_word(record.pool_id) && record.voters() > 0 &&
+         ids.size() == record.members.size() &&
          (record.phase == Phase::kHolding || moving == record.previous.has_value()) &&
          is_sound(record.ring, record.members, [](const PoolMember& m) { return !m.leaving; }) &&
          std::ranges::equal(

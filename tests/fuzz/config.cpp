@@ -4,7 +4,7 @@
 #include <string>
 
 #include "config/load.h"
-#include "fuzz/fuzz.h"
+#include "fuzz/message.h"
 #include "ring/ring.h"
 
 namespace ringside::fuzz {
@@ -30,23 +30,19 @@ void check_usable(const config::Config& config) {
   for (const config::User& user : config.users) REQUIRE(!user.password.empty());
   REQUIRE(config::restart_needed(config, config).empty());
   std::size_t points = 0;
-  for (const Member& node : config.ring.members)
-    points += point_count(config.ring.vnodes, node.weight);
+  for (const std::size_t count : point_counts(config.ring)) points += count;
   REQUIRE(points > 0 && points <= config.limits.ring_points);
   if (points <= 256) REQUIRE(Ring(config.ring).owner(0, "key") < config.nodes.size());
 }
 
 Loaded load(std::string_view text) {
   try {
-    const config::Config config = config::parse(text, "/etc/r.yaml");
+    const config::Config config = config::parse(text, kPath);
     check_usable(config);
     return {config.ring, config.nodes, config.users, ""};
   } catch (const config::Error& error) {
-    const std::string_view message = error.what();
-    REQUIRE(message.starts_with("/etc/r.yaml:") && message[12] >= '1' && message[12] <= '9');
-    REQUIRE(message.size() < 2048);
-    REQUIRE(std::ranges::none_of(message, [](unsigned char c) { return c < ' ' || c == 0x7f; }));
-    return {{}, {}, {}, std::string(message)};
+    check_message(error.what());
+    return {{}, {}, {}, error.what()};
   }
 }
 

@@ -11,7 +11,7 @@ namespace {
 
 void check_ring(const RingSpec& spec) {
   std::size_t points = 0;
-  for (const Member& node : spec.members) points += point_count(spec.vnodes, node.weight);
+  for (const std::size_t count : point_counts(spec)) points += count;
   REQUIRE(points >= spec.members.size() && points <= (1 << 28) + config::kMaxNodes);
   if (points > 256) return;
   const Ring ring(spec);
@@ -22,6 +22,10 @@ void check_record(const fleet::Record& record) {
   const std::string text = fleet::format_record(record);
   REQUIRE(fleet::parse_record(text) == record);
   REQUIRE(text.find("]]") == std::string::npos);  // which would end the Lua string that holds it
+  StampHead head;
+  head.pool_id = record.pool_id;
+  head.member = head.run_id = record.members[0].id();
+  REQUIRE(StampHead::parse(head.line()).value_or(StampHead()).pool_id == record.pool_id);
   check_ring(record.ring);
   if (record.previous) check_ring(*record.previous);
   for (const Member& node : record.ring.members) REQUIRE(record.in_ring(node.name));

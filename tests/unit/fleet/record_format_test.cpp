@@ -85,6 +85,23 @@ TEST(RecordFormat, DamageIsRefused) {
   }
 }
 
+TEST(RecordFormat, AMemberThatIsListedTwiceIsRefused) {
+  Record record = sample();
+  record.members.push_back(record.members.back());
+  record.members.back().in_previous = false;
+  EXPECT_FALSE(parse_record(format_record(record)));
+  ++record.members.back().joined;
+  EXPECT_TRUE(parse_record(format_record(record)));
+}
+
+TEST(RecordFormat, APoolIdThatCannotStandInAStampsHeadIsRefused) {
+  Record record = sample();
+  for (const char* id : {"a]]", "a b", "a\n"}) {
+    record.pool_id = id;
+    EXPECT_FALSE(parse_record(format_record(record))) << id;
+  }
+}
+
 TEST(RecordFormat, TwemproxyPlacementHasALineInItsRing) {
   Record record = sample();
   ASSERT_TRUE(record.previous);
