@@ -34,7 +34,7 @@ inline std::size_t piece_size(std::string_view input) { return input.size() / 64
 
 }  // namespace ringside::fuzz
 
-// Each program includes this file once.
+// NOLINTNEXTLINE(misc-definitions-in-headers): each program includes this file once
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   ringside::fuzz::check({reinterpret_cast<const char*>(data), size});
   return 0;
