@@ -54,6 +54,7 @@ pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET prometheus-cpp-core)
 pkg_check_modules(systemd IMPORTED_TARGET libsystemd)
 
 add_subdirectory(server)
+add_subdirectory(packaging)
 if(RINGSIDE_TESTS)
   enable_testing()
   add_subdirectory(tests)

@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import os
 import queue
+import shutil
 import signal
 import socket
 import struct
@@ -91,6 +92,8 @@ def thread_stopped(pid, name):
 
 def activate(lab, proxy, *endpoints, options=()):
     """Has systemd's own tool listen, and start the proxy at the first connection."""
+    if not shutil.which("systemd-socket-activate"):
+        pytest.skip("systemd is not installed")
     listens = [f"--listen={endpoint.path or endpoint}" for endpoint in endpoints]
     proxy.process = lab.process("systemd-socket-activate", *options, *listens,
                                 PROGRAM, "serve", "--config", proxy.config_path)
