@@ -1,4 +1,4 @@
-# Three Redis nodes behind ringside, scraped by Prometheus:
+# Redis nodes behind ringside, with Prometheus and Grafana:
 #   docker compose -f deploy/compose.yaml up --build
 name: ringside
 
@@ -11,10 +11,14 @@ services:
   cache-a: *node
   cache-b: *node
   cache-c: *node
+  cache-d: *node # a spare, to try a resize with
 
   ringside:
     build: ..
     depends_on: [cache-a, cache-b, cache-c]
+    environment:
+      # The status page's password. Choose your own before publishing the port further.
+      RINGSIDE_ADMIN_TOKEN: ${RINGSIDE_ADMIN_TOKEN:-ringside}
     ports:
       - "127.0.0.1:6380:6380"
       - "127.0.0.1:9380:9380"
@@ -33,4 +37,19 @@ services:
       - "127.0.0.1:9090:9090"
     volumes:
       - ./prometheus.yml:/etc/prometheus/prometheus.yml:ro
+      - ./alerts.yml:/etc/prometheus/alerts.yml:ro
+    restart: unless-stopped
+
+  grafana:
+    image: grafana/grafana:11.1.0
+    depends_on: [prometheus]
+    environment:
+      # Looking needs no login.
+      GF_AUTH_ANONYMOUS_ENABLED: "true"
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /var/lib/grafana/dashboards/ringside.json
+    ports:
+      - "127.0.0.1:3000:3000"
+    volumes:
+      - ./grafana/provisioning:/etc/grafana/provisioning:ro
+      - ./grafana/dashboards:/var/lib/grafana/dashboards:ro
     restart: unless-stopped
