@@ -36,6 +36,7 @@ struct Plan {
   double modulo = 0;
   bool estimated = false;
   bool tags_change = false;
+  bool rules_change = false;  // then the figure for modulo hashing is no comparison
 };
 
 Plan make_plan(const Ring& before, const Ring& after) {
@@ -55,6 +56,7 @@ Plan make_plan(const Ring& before, const Ring& after) {
   std::erase_if(plan.pins, [](const auto& pin) { return pin.second.before == pin.second.after; });
   plan.modulo = moved_by_modulo(before.spec(), after.spec());
   plan.estimated = !are_comparable(before.spec(), after.spec());
+  plan.rules_change = before.spec().twemproxy != after.spec().twemproxy;
   plan.tags_change = before.spec().tag_marks() != after.spec().tag_marks();
   return plan;
 }
@@ -93,9 +95,10 @@ void print_text(const Plan& plan) {
   for (const NamedMove& move : plan.moves) {
     fmt::print("{:{}}  {:{}}  {:>7}\n", move.from, width, move.to, width, percent(move.share));
   }
-  fmt::print("\n{}{} of {}keys change owner. Modulo hashing would move {}.\n",
-             plan.estimated ? "About " : "", percent(plan.moved),
-             plan.pins.empty() ? "" : "unpinned ", percent(plan.modulo));
+  fmt::print("\n{}{} of {}keys change owner.", plan.estimated ? "About " : "", percent(plan.moved),
+             plan.pins.empty() ? "" : "unpinned ");
+  if (!plan.rules_change) fmt::print(" Modulo hashing would move {}.", percent(plan.modulo));
+  fmt::print("\n");
   if (plan.tags_change) {
     fmt::print("What counts as a hash tag changes, so keys that a tag kept together may part.\n");
   }

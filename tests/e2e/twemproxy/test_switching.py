@@ -158,6 +158,7 @@ def test_plan_foretells_what_dropping_the_placement_moves(lab, nodes):
     moved = sum(was[key] != now[key] for key in keys) / len(keys)
     assert plan["moved"] == pytest.approx(moved, abs=0.03)
     assert plan["estimated"] and plan["tags_change"]
+    assert "Modulo" not in run(*command)
 
 
 @pytest.mark.parametrize("command", ["serve", "check"])
