@@ -3,6 +3,7 @@
 RINGSIDE_SEEDS=100 tries more seeds than the usual two. A failing test's name holds its seed.
 """
 
+import itertools
 import os
 import random
 import threading
@@ -16,6 +17,7 @@ from differential.generator import KEYS_PER_TYPE, Generator
 from differential.grammar import DATABASE_COUNT
 from harness import wait_until
 from harness.copies import Pool
+from harness.node import Node
 from harness.resp import Frame
 
 SEEDS = range(int(os.environ.get("RINGSIDE_SEEDS", 2)))
@@ -30,7 +32,8 @@ def compare(subject, reference, seed, protocol, tagged, steps=STEPS, without=Non
     """Returns each command with its reply. A command named `without` is never sent."""
     now = int(time.time())
     seed = f"{seed}/{protocol}/{tagged}"
-    generator, depths = Generator(seed, tagged, now), random.Random(seed)
+    generator = Generator(seed, tagged, now, nesting=not reference.is_valkey())
+    depths = random.Random(seed)
     clients = [server.client(protocol) for server in (subject, reference)]
     history = []
 
@@ -63,6 +66,10 @@ def test_random_commands_give_the_same_replies_and_data(proxy, reference, seed, 
 def test_random_commands_give_the_same_replies_and_equal_copies(lab, reference, protocol, tagged):
     pool = Pool(lab)
     compare(pool.proxy, reference, 0, protocol, tagged, without=b"SWAPDB")
+    # PFCOUNT is a read, but it leaves its result in the value, on the one copy that it reads.
+    for direct, db in itertools.product(map(Node.direct, pool.nodes), range(DATABASE_COUNT)):
+        direct.call("SELECT", db)
+        direct.pipeline([("PFCOUNT", key) for key in direct.call("KEYS *")])
     assert [pool.audit(db) for db in range(DATABASE_COUNT)] == [{}] * DATABASE_COUNT
 
 

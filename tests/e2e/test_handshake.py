@@ -26,6 +26,9 @@ def test_hello_describes_a_standalone_redis(client, reference, hello, kind):
     frame = client.read_frame()
     assert frame.kind == kind
     expected = pairs(reference.client().call(hello)) | {b"id": client.call("CLIENT ID")}
+    # Over Valkey too, it gives the version of Redis that its nodes claim to be like.
+    version = reference.direct().info()["redis_version"]
+    expected |= {b"server": b"redis", b"version": version.encode(), b"modules": []}
     assert list(pairs(frame.value()).items()) == list(expected.items())
 
 
@@ -108,7 +111,8 @@ def test_client_kill_closes_the_chosen_clients_on_any_worker(proxy, client):
 
 def test_client_kill_of_nobody_answers_as_redis_does(twins):
     assert twins.call("CLIENT KILL ID 999999") == 0
-    twins.pipeline(["CLIENT KILL 127.0.0.1:1", "CLIENT KILL ID x", "CLIENT KILL BOGUS x"])
+    twins.pipeline(["CLIENT KILL 127.0.0.1:1", "CLIENT KILL ID 0", "CLIENT KILL BOGUS x"])
+    assert is_error(twins.proxied.call("CLIENT KILL ID x"), "ERR")
 
 
 def test_client_reply_silences_what_it_does_on_redis(proxy, reference):
@@ -124,9 +128,10 @@ def test_client_reply_silences_what_it_does_on_redis(proxy, reference):
 
 def test_probes_for_other_kinds_of_server_get_a_standalone_redis_answer(twins):
     replies = twins.pipeline([
-        "CLUSTER NODES", "CLUSTER SLOTS", "CLUSTER INFO", "SENTINEL MASTERS", "READONLY", "ASKING",
+        "CLUSTER NODES", "CLUSTER SLOTS", "CLUSTER INFO", "SENTINEL MASTERS", "ASKING",
         "CLIENT MAINT_NOTIFICATIONS ON", "CLIENT NOSUCH", "CLIENT", "CLIENT NO-EVICT maybe"])
     assert all(is_error(reply) for reply in replies)
+    assert twins.proxied.call("READONLY") == replies[0]  # which Valkey accepts
     assert twins.pipeline(["CLIENT NO-EVICT on", "CLIENT NO-EVICT off"]) == ["OK", "OK"]
 
 

@@ -11,7 +11,8 @@ def sections(reply):
 
 def test_info_has_every_field_that_clients_read(client, reference):
     info, real = client.info(), reference.client().info()
-    for field in ("redis_version", "redis_mode", "role", "loading", "maxmemory_policy",
+    mode = "server_mode" if reference.is_valkey() else "redis_mode"
+    for field in ("redis_version", mode, "role", "loading", "maxmemory_policy",
                   "uptime_in_days", "cluster_enabled"):
         assert info[field] == real[field], field
     assert len(info["run_id"]) == 40

@@ -27,9 +27,12 @@ def test_local_split_and_failing_commands_keep_their_places_in_exec(proxy, nodes
 
 @pytest.mark.parametrize("protocol", [2, 3])
 def test_misuse_gets_redis_errors(proxy, reference, protocol):
-    replies = Twins(proxy, reference, protocol).pipeline([
-        "EXEC", "DISCARD", "WATCH", "UNWATCH", "MULTI x", "MULTI", "EXEC",
-        "MULTI", "MULTI", "WATCH k", "SET k v", "EXEC", "GET k"])
+    twins = Twins(proxy, reference, protocol)
+    twins.pipeline(["EXEC", "DISCARD", "WATCH", "UNWATCH", "MULTI x", "MULTI", "EXEC"])
+    # Valkey aborts this transaction. The proxy does as Redis does, whatever its nodes are.
+    client = twins.proxied if reference.is_valkey() else twins
+    replies = client.pipeline(["MULTI", "MULTI", "WATCH k", "SET k v", "EXEC", "GET k"])
+    assert is_error(replies[1]) and is_error(replies[2])
     assert replies[-2:] == [["OK"], b"v"]
 
 

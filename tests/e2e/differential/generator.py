@@ -37,6 +37,7 @@ class Generator:
 
     What is refused across nodes by design (scripts, watched transactions, and commands of several
     steps inside a transaction) always gets a tag. `now` is the start of the run, in seconds.
+    Without `nesting`, no transaction holds MULTI or WATCH, which abort it on Valkey.
     """
 
     WORDS = {
@@ -53,7 +54,8 @@ class Generator:
         "dump": [DUMP],
     }
 
-    def __init__(self, seed, tagged, now):
+    def __init__(self, seed, tagged, now, nesting=True):
+        self._nested = "|MULTI|WATCH <any>" if nesting else ""
         self._random = random.Random(seed)
         self._tagged = tagged
         self._now = now
@@ -99,7 +101,7 @@ class Generator:
                 self._tag = self._random.choice(TAGS)
             body += self._from(SIMPLE + SEVERAL + DELICATE if self._tagged else SIMPLE)
         if self._random.random() < 0.2:
-            body += self._from(["(PING|ECHO <value>|NOSUCH|GET|MULTI|WATCH <any>)"])
+            body += self._from([f"(PING|ECHO <value>|NOSUCH|GET{self._nested})"])
         return [[b"MULTI"], *body, *self._from(["(EXEC|EXEC|EXEC|EXEC|DISCARD)"])]
 
     def _watched_transaction(self):

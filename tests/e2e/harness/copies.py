@@ -126,6 +126,8 @@ class Pool:
         def repaired():
             metrics = self.proxy.metrics()
             return (metrics.by("ringside_node_up", "node") == up
+                    and all(metrics.value("ringside_node_ejected", node=node.name)
+                            for node in without)
                     and metrics.value("ringside_under_replicated_share") == 0
                     and not metrics.value("ringside_rebalance_active"))
 

@@ -103,6 +103,9 @@ class Node(Server):
     def keys(self):
         return set(self.call("KEYS *"))
 
+    def is_valkey(self):
+        return "valkey_version" in self._admin.info("server")
+
     def stat(self, field):
         """A number from INFO."""
         return int(self._admin.info()[field])
