@@ -25,6 +25,7 @@ def strings(actor, a, b, c, x, y):
                ("SET", b, new() + "." * actor.random.choice([10, 5000, 100_000])), ("GET", b),
                ("EXPIRE", b, 100_000), ("TTL", b), ("INCRBY", c, 7), ("INCRBYFLOAT", c, 0.5),
                ("SETBIT", x, 70, 1), ("BITCOUNT", x), ("PFADD", y, 1, 2), ("PFCOUNT", y),
+               ("DEL", y),  # PFCOUNT caches its answer in the value, but on one copy only
                ("GETDEL", a), ("GET", a), ("LPUSH", c, new()))
 
 
