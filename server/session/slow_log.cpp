@@ -63,7 +63,8 @@ void SlowLog::add(const Session& session, const Gist& gist, TimePoint started) {
 }
 
 void SlowLog::keep_only(std::size_t newest) {
-  std::ranges::rotate(entries_, entries_.begin() + static_cast<std::ptrdiff_t>(oldest_));
+  std::rotate(entries_.begin(), entries_.begin() + static_cast<std::ptrdiff_t>(oldest_),
+              entries_.end());
   oldest_ = 0;
   if (entries_.size() > newest)
     entries_.erase(entries_.begin(), entries_.end() - static_cast<std::ptrdiff_t>(newest));
