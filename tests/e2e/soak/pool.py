@@ -9,8 +9,7 @@ import time
 from dataclasses import dataclass
 
 from harness import wait_until
-from harness.outages import (
-    durable_nodes, killed, lasting, wait_until_ejected, wait_until_whole)
+from harness.outages import durable_nodes, killed, lasting, wait_until_ejected
 from rebalance.support import HELD, begin_move, edit
 
 
@@ -151,7 +150,8 @@ class Pool:
             pages = [proxy.metrics() for proxy in self.proxies]
             return (len({page.value("ringside_ring_epoch") for page in pages}) == 1
                     and all(page.total("ringside_node_up") == len(self.members)
+                            and not page.total("ringside_node_ejected")
                             and not page.value("ringside_rebalance_active") for page in pages))
 
-        wait_until_whole(self.proxies)
-        wait_until(agreed, "the proxies agree, and every node is up")
+        # A node that keeps failing is kept out for up to 64 probes.
+        wait_until(agreed, "the proxies agree, and every node is back", timeout=90)
