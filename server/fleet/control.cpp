@@ -99,10 +99,14 @@ Task<Done> Control::tend_stamps() {
   for (std::size_t i = 0; i < view.nodes.size() && pool_.record() == view.record; ++i) {
     const PoolMember& member = record.members[i];
     Trouble& trouble = troubles_[member.id()];
-    if (std::exchange(trouble.ejected, member.ejected) != member.ejected && member.ejected) {
+    const bool was_ejected = std::exchange(trouble.ejected, member.ejected);
+    if (member.ejected && !was_ejected) {
       trouble.ejections =
           pool_.now() - trouble.ejected_at < kFlapMemory ? trouble.ejections + 1 : 1;
       trouble.ejected_at = pool_.now();
+    } else if (was_ejected && !member.ejected) {
+      const config::Health& health = pool_.config().health;
+      trouble.spared_until = pool_.now() + health.interval * std::max(health.failures, 2U);
     }
     const Lookout::Sighting* sighting = lookout_.sighting(view.nodes[i]);
     if (sighting == nullptr || !sighting->seen || pool_.prober.is_down(view.nodes[i]->settings()))
@@ -171,6 +175,10 @@ MemberIds Control::to_eject(const Pool::View& view) const {
     }
     // Its Sentinels will replace it, and its keys stay where they are.
     if (view.nodes[i]->settings().sentinel && !member.leaving) continue;
+    // Another proxy has just taken it back, and this one's failed probes may be from before that.
+    if (trouble != troubles_.end() &&
+        (trouble->second.ejected || pool_.now() < trouble->second.spared_until))
+      continue;
     if (member.ejected || (!unusable && failures < health.failures * (has_pins ? kPinPatience : 1)))
       continue;
     if (member.leaving || (record.may_eject(member) && ids.empty())) ids.insert(member.id());

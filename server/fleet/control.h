@@ -56,6 +56,7 @@ class Control {
     TimePoint next_try;
     std::uint32_t ejections = 0;  // lately
     TimePoint ejected_at;
+    TimePoint spared_until;  // from ejection, having just returned
     bool ejected = false;
     std::string kept_out;  // why it cannot be taken back, although it is well
     TimePoint kept_out_until;

@@ -104,6 +104,20 @@ def test_flapping_node_must_stay_up_longer_each_time(lab, nodes):
         wait_until_whole([proxy])
 
 
+def test_proxy_that_has_not_yet_seen_a_node_return_does_not_eject_it_again(lab, nodes):
+    quick = lab.proxy(nodes, health={"interval": "100ms", "failures": 6})
+    slow = lab.proxy(nodes, health={"interval": "2s", "failures": 1})
+    node = nodes[1]
+    node.stop()
+    wait_until_ejected([quick, slow], node)
+    # Its next probe is an interval from now.
+    slow.wait_for("ringside_node_up", 0, node=node.name)
+    node.start()
+    slow.wait_for("ringside_node_up", 1, node=node.name)
+    wait_until_whole([quick, slow])
+    assert ejections(quick) == ejections(slow) == 1
+
+
 @pytest.mark.timeout(240)
 def test_no_client_request_is_spent_on_a_node_that_stays_dead(proxy, nodes, client):
     keys = proxy.keys_on(nodes[1], 20)
