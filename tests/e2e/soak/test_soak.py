@@ -91,8 +91,8 @@ def check_flat(history):
     """The first third is for pools and links to reach their size."""
     cut = max(len(history) // 3, 1)
     early, late = history[:cut], history[-cut:]
-    warming = 2 if SECONDS >= 300 else 10  # MiB; the buffer pools fill for a minute or two
-    assert min(v.mebibytes for v in late) <= max(v.mebibytes for v in early) * 1.1 + warming, history
+    slack = 2 if SECONDS >= 300 else 10  # MiB; buffer pools fill for a minute or two
+    assert min(v.mebibytes for v in late) <= max(v.mebibytes for v in early) * 1.1 + slack, history
     assert min(v.descriptors for v in late) <= max(v.descriptors for v in early) + 8, history
 
 
