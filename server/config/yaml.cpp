@@ -151,7 +151,8 @@ class TreeBuilder final : public YAML::EventHandler {
     if (root_) {
       throw SyntaxError{document_line_,
                         "a second YAML document starts here; remove the \"---\", or check the "
-                        "indentation"};
+                        "indentation",
+                        true};
     }
     root_ = value;
   }
@@ -214,9 +215,23 @@ std::string_view line_at(std::string_view text, int line) {
   return text.substr(0, text.find('\n'));
 }
 
+bool says_nothing(std::string_view line) {
+  return trim(line).empty() || trim(line).starts_with('#');
+}
+
+// The last one that is not blank or a comment; else the first.
+int line_before(std::string_view text, int line) {
+  int found = 1;
+  for (int number = 1; number < line; ++number) {
+    if (!says_nothing(line_at(text, 1))) found = number;
+    text.remove_prefix(text.find('\n') + 1);
+  }
+  return found;
+}
+
 // The commonest slips, which yaml-cpp reports in terms of its own grammar.
 std::optional<std::string> diagnose(std::string_view line) {
-  if (trim(line).empty() || trim(line).starts_with('#')) return std::nullopt;
+  if (says_nothing(line)) return std::nullopt;
   if (trim(line).starts_with("```")) return "a Markdown fence, which is not YAML; remove this line";
   if (line.substr(0, line.find_first_of("\"'#")).find("\xc2\xa0") != std::string_view::npos) {
     return "a non-breaking space, as pasting from a web page leaves; use plain spaces";
@@ -277,7 +292,7 @@ YamlPtr parse_yaml(std::string_view bytes, const std::string& path) {
   } catch (const SyntaxError& error) {
     const int line = std::clamp(error.line, 1, line_count(text));
     // The parser often notices a slip only on the line after it.
-    for (const int suspect : {line, std::max(1, line - 1)}) {
+    for (const int suspect : {line, line_before(text, line)}) {
       if (const auto cause = diagnose(line_at(text, suspect)); cause && error.symptom) {
         throw Error(fmt::format("{}:{}: {}", path, suspect, *cause));
       }

@@ -146,6 +146,7 @@ TEST(ConfigRefusal, YamlSlipsAreExplained) {
   expect_setting_refused("listen: [::1]:6380\n", "quote it");
   expect_refusal("```yaml\nnodes: [a:1]\n```\n", 1, "Markdown fence");
   expect_refusal("pool:\u00a0x\nnodes: [a:1]\n", 1, "non-breaking space");
+  expect_refusal("pool:\u00a0x\n\n# a note\nnodes: [a:1]\n", 1, "non-breaking space");
   expect_setting_refused("log:\u00a0{level: info}\n", "non-breaking space");
   expect_refusal("nodes:\n\t- a:1\n", 2, "tab");
   expect_setting_refused("pool: \"open\n", "never closed");
