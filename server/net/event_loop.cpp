@@ -3,6 +3,7 @@
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <sys/timerfd.h>
 
 #include <algorithm>
@@ -82,8 +83,10 @@ void EventLoop::run() {
   prctl(PR_SET_TIMERSLACK, 1000);
   while (!stopped_) {
     if (const auto deadline = scheduler_.next_deadline()) set_alarm(*deadline);
-    const int count =
-        epoll_wait(epoll_.get(), events.data(), events.size(), revisits_.empty() ? -1 : 0);
+    // epoll_wait() itself is a cancellation point, which costs two atomic operations a call.
+    const auto count =
+        static_cast<int>(syscall(SYS_epoll_pwait, epoll_.get(), events.data(), events.size(),
+                                 revisits_.empty() ? -1 : 0, nullptr, 0));
     // After a pause, the replies that came meanwhile must be read before any timeout is declared.
     if (count < 0) continue;
     scheduler_.set_now(std::chrono::steady_clock::now());

@@ -23,14 +23,14 @@ DEFAULT_WORKLOADS = ["get-p16"]
 WARM_UP_REQUESTS = 20_000
 REQUESTS = 200_000
 # Under callgrind the proxy is some fifty times slower.
-SETTINGS = "timeouts: {connect: 30s, request: 30s}"
+SETTINGS = "timeouts: {connect: 30s, request: 30s}\nslowlog: {slower_than: 30s}"
 
 COLUMNS = {
     "workload": ("Workload", ""),
     "instructions": ("Instructions", ",.0f"),
     "detection": ("In detection", ".1f"),
     "added": ("Detection adds", ".2%"),
-    "atomic": ("Atomic", ".4f"),
+    "atomic": ("Atomic, in the worker", ".4f"),
 }
 NOTE = "Instructions are per request, in user space, and from one round."
 
@@ -75,7 +75,7 @@ def _profile(program: Path, cores: tuple[int, int], name: str, options: argparse
         pipes = f"--vgdb-prefix={folder}/vgdb"
         wrapper = ["valgrind", "--tool=callgrind", "--instr-atstart=no", "--compress-strings=no"]
         wrapper += ["--compress-pos=no", f"--callgrind-out-file={folder}/profile"]
-        wrapper += [pipes, "--vgdb-poll=500", "--collect-bus=yes"]
+        wrapper += [pipes, "--vgdb-poll=500", "--collect-bus=yes", "--separate-threads=yes"]
         rig = TunedRig(stack, Contender("ringside", program), cores, SETTINGS, wrapper)
 
         def tell_callgrind(*words: str) -> None:
@@ -90,9 +90,12 @@ def _profile(program: Path, cores: tuple[int, int], name: str, options: argparse
         tell_callgrind("zero")
         requests = take_turn(rig, workload, options.keys, options.requests or REQUESTS).requests
         tell_callgrind("dump")
-        profile = (folder / "profile.1").read_text(errors="replace").splitlines()
-        total, in_detector = count(profile)
+        threads = [
+            each.read_text(errors="replace").splitlines() for each in folder.glob("profile.1-*")
+        ]
 
+    total, in_detector = map(sum, zip(*map(count, threads)))
+    worker = max(threads, key=count)
     if not in_detector:
         raise BenchError(f"the profile has no function of {DETECTOR[:-2]}; is {program} stripped?")
     instructions, detection = total / requests, in_detector / requests + COUNTDOWN_INSTRUCTIONS
@@ -101,5 +104,5 @@ def _profile(program: Path, cores: tuple[int, int], name: str, options: argparse
         "instructions": instructions,
         "detection": detection,
         "added": detection / (instructions - detection),
-        "atomic": count_atomic(profile) / requests,
+        "atomic": count_atomic(worker) / requests,
     }
