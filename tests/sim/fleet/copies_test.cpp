@@ -11,11 +11,7 @@ namespace ringside::sim {
 namespace {
 
 constexpr std::uint64_t kCopiesSeeds = 300;
-#ifdef __SANITIZE_ADDRESS__
-constexpr std::uint64_t kUsualCopiesSeeds = 15;
-#else
 constexpr std::uint64_t kUsualCopiesSeeds = 100;
-#endif
 
 void expect_sound_copies(Trouble trouble) {
   std::uint64_t seeds = 0;

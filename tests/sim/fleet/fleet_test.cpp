@@ -13,16 +13,11 @@ namespace ringside::sim {
 namespace {
 
 constexpr std::uint64_t kSeeds = 1000;
-#ifdef __SANITIZE_ADDRESS__
-constexpr std::uint64_t kUsualSeeds = 25;
-#else
-constexpr std::uint64_t kUsualSeeds = kSeeds;
-#endif
 
 void expect_no_violation(Trouble trouble) {
   std::uint64_t seeds = 0;
   std::uint64_t forfeits = 0;
-  for_each_seed(kUsualSeeds, [&](std::uint64_t seed) {
+  for_each_seed(kSeeds, [&](std::uint64_t seed) {
     const Verdict verdict = run_fleet(seed, trouble);
     for (const Violation& found : verdict.violations) violation(found.what);
     ++seeds;

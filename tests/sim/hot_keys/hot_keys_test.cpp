@@ -17,11 +17,7 @@ namespace {
 using namespace std::chrono_literals;
 using Write = History::Write;
 
-#ifdef __SANITIZE_ADDRESS__
-constexpr std::uint64_t kUsualHotSeeds = 8;
-#else
 constexpr std::uint64_t kUsualHotSeeds = 50;
-#endif
 
 constexpr Duration kPromisedLag = 50ms;
 constexpr Duration kAnyLag = 1h;

@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <csignal>
 #include <cstdlib>
 #include <string>
@@ -50,6 +51,9 @@ std::uint64_t number_from(const char* variable, std::uint64_t fallback) {
 }  // namespace
 
 void for_each_seed(std::uint64_t usual_count, const std::function<void(std::uint64_t)>& simulate) {
+#ifdef __SANITIZE_ADDRESS__
+  usual_count = std::max(usual_count / 25, std::min<std::uint64_t>(usual_count, 10));
+#endif
   const std::uint64_t first = number_from("RINGSIDE_SIM_FIRST_SEED", 1);
   const std::uint64_t count = number_from("RINGSIDE_SIM_SEEDS", usual_count);
   log::configure(count == 1 ? log::Level::kInfo : log::Level::kOff, log::Format::kText);
