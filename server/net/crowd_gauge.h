@@ -11,7 +11,7 @@ namespace ringside::net {
 
 class CrowdGauge {
  public:
-  static constexpr Duration kNap = std::chrono::microseconds(50);
+  static constexpr Duration kNap = std::chrono::microseconds(100);
 
   void saw(int fd) { seen_.set(static_cast<std::size_t>(fd) % seen_.size()); }
 
@@ -28,7 +28,7 @@ class CrowdGauge {
  private:
   static constexpr Duration kWindow = std::chrono::milliseconds(1);
   static constexpr std::size_t kCrowd = 20;
-  static constexpr int kFullTurn = 12;
+  static constexpr int kFullTurn = 20;
 
   std::bitset<256> seen_;
   TimePoint window_start_;
