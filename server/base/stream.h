@@ -49,6 +49,10 @@ class Stream {
     return output_;
   }
 
+  // Sends what it can of `bytes` at once, with no copy, if nothing is ahead of them. Gives how
+  // many. The handler hears nothing.
+  virtual std::size_t send_now(std::string_view /*bytes*/) { return 0; }
+
   virtual void set_reading(bool reading) = 0;
 
   // Drops what is unsent. The handler hears nothing more; input() stays valid.

@@ -21,6 +21,10 @@ Transferred outcome(ssize_t count) {
   return {errno == EAGAIN ? Status::kWouldBlock : Status::kFailed};
 }
 
+Transferred send_plainly(int fd, std::string_view bytes) {
+  return outcome(syscall(SYS_sendto, fd, bytes.data(), bytes.size(), MSG_NOSIGNAL, nullptr, 0));
+}
+
 void set_option(int fd, int level, int name, int value) {
   setsockopt(fd, level, name, &value, sizeof value);
 }
@@ -144,9 +148,7 @@ void SocketStream::flush() {
   }
   if (!socket_ || output_.empty()) return;
   const std::string_view bytes = output_.view();
-  const Transferred sent = tls_ ? tls_->write(bytes)
-                                : outcome(syscall(SYS_sendto, socket_.get(), bytes.data(),
-                                                  bytes.size(), MSG_NOSIGNAL, nullptr, 0));
+  const Transferred sent = tls_ ? tls_->write(bytes) : send_plainly(socket_.get(), bytes);
   if (sent.status == Status::kFailed || sent.status == Status::kEnded) {
     return fail(tls_ ? tls_->failure() : describe(errno));
   }
@@ -156,6 +158,12 @@ void SocketStream::flush() {
     loop_.watch_writes(socket_.get(), watching_writes_);
   }
   if (sent.bytes > 0) handler_->on_sent();
+}
+
+// A failure is met again when the rest is flushed.
+std::size_t SocketStream::send_now(std::string_view bytes) {
+  if (!socket_ || dialing_ || tls_ || !output_.empty()) return 0;
+  return send_plainly(socket_.get(), bytes).bytes;
 }
 
 void SocketStream::set_reading(bool reading) {

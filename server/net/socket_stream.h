@@ -24,6 +24,7 @@ class SocketStream final : public Stream, private EventLoop::Watcher {
   // Points to this stream until it is closed, for a name lookup that may outlast it.
   std::weak_ptr<SocketStream*> handle();
 
+  std::size_t send_now(std::string_view bytes) override;
   void set_reading(bool reading) override;
   void close() override;
 

@@ -44,6 +44,8 @@ class ReplyQueue {
       park(slot, reply);
       return slot.started;
     }
+    if (reply.size() >= kWorthOwnWrite && slots_.size() == 1)
+      reply.remove_prefix(stream.send_now(reply));
     // Requests that came together are answered together, as Redis does. That is one system call for
     // a pipeline, where each node's replies would otherwise cost their own.
     Buffer& output = stream.unhurried_output();
@@ -78,6 +80,7 @@ class ReplyQueue {
   void trim() { slots_.trim(); }
 
  private:
+  static constexpr std::size_t kWorthOwnWrite = std::size_t{8} << 10;
   static constexpr std::size_t kFullWrite = std::size_t{64} << 10;
   static constexpr std::size_t kSmallestLot = 2048;
   static constexpr std::size_t kLargestLot = std::size_t{32} << 10;
