@@ -12,6 +12,4 @@ namespace ringside::admin {
 std::optional<net::HttpResponse> turn_away(const config::Config& config,
                                            const net::HttpRequest& request);
 
-net::HttpResponse plain(int status, std::string_view text);
-
 }  // namespace ringside::admin

@@ -7,6 +7,7 @@
 #include <optional>
 
 #include "admin/routes.h"
+#include "admin/state.h"
 #include "app/threads.h"
 #include "app/upgrade.h"
 #include "app/warnings.h"
@@ -62,7 +63,7 @@ class Daemon {
       announce();
     }
     flush_log();
-    sample_traffic();
+    if (latest_->admin_listen) sample_traffic();
   }
 
   // Throws if the pool will not have this proxy.
@@ -111,9 +112,7 @@ class Daemon {
   }
 
   void take_over_once_ready() {
-    net::HttpRequest probe;
-    probe.path = "/readyz";
-    if (admin::respond(subject_, probe).status != 200) {
+    if (!admin::why_not_ready(subject_, subject_.pool.read()).empty()) {
       return main_.after(std::chrono::milliseconds(10), [this] { take_over_once_ready(); });
     }
     // Nothing is accepted before the loop's next turn.

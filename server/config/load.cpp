@@ -59,15 +59,18 @@ Config read_config(const Yaml& yaml, Source source) {
   return config;
 }
 
-namespace {
-
-Config read_config_file(const std::string& path, bool read_secrets) {
-  std::string bytes;
+std::string read_given_file(const std::string& path) {
   try {
-    bytes = read_file(path);
+    return read_file(path);
   } catch (const Error& error) {
     throw Error(path + ": cannot read the file: " + error.what());
   }
+}
+
+namespace {
+
+Config read_config_file(const std::string& path, bool read_secrets) {
+  const std::string bytes = read_given_file(path);
   return read_config(*parse_yaml(bytes, path), {path, read_secrets, {{path, bytes}}});
 }
 

@@ -36,4 +36,7 @@ Config from_nodes(const std::vector<std::string>& addresses, const Flags& flags 
 // The names of the changed settings that a reload cannot apply.
 std::vector<std::string> restart_needed(const Config& running, const Config& next);
 
+// The bytes of a file that is named on the command line.
+std::string read_given_file(const std::string& path);
+
 }  // namespace ringside::config

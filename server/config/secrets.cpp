@@ -1,7 +1,9 @@
 #include "config/secrets.h"
 
 #include <fmt/core.h>
+#include <openssl/crypto.h>
 #include <openssl/err.h>
+#include <openssl/evp.h>
 #include <openssl/pem.h>
 #include <openssl/x509.h>
 
@@ -117,6 +119,13 @@ std::optional<std::string> read_token(Section& section) {
         "`openssl rand -hex 16` makes one");
   }
   return token;
+}
+
+bool same_secret(std::string_view one, std::string_view other) {
+  unsigned char digests[2][32] = {{0}, {1}};
+  EVP_Digest(one.data(), one.size(), digests[0], nullptr, EVP_sha256(), nullptr);
+  EVP_Digest(other.data(), other.size(), digests[1], nullptr, EVP_sha256(), nullptr);
+  return CRYPTO_memcmp(digests[0], digests[1], sizeof digests[0]) == 0;
 }
 
 ServerTls read_server_tls(const Setting& setting) {

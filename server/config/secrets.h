@@ -1,4 +1,5 @@
-// Reads passwords, certificates and keys, from the config or from where it points.
+// Reads passwords, certificates and keys, from the config or from where it points, and compares
+// secrets.
 #pragma once
 
 #include <optional>
@@ -14,6 +15,9 @@ std::optional<std::string> read_password(Section& section);
 
 // Likewise from `token`. It is fit for an HTTP header.
 std::optional<std::string> read_token(Section& section);
+
+// Digests are compared, so the time tells nothing of where they differ or of their lengths.
+bool same_secret(std::string_view one, std::string_view other);
 
 ServerTls read_server_tls(const Setting& setting);
 

@@ -72,10 +72,6 @@ std::optional<HttpRequest> parse_target(std::string_view target) {
   return request;
 }
 
-HttpResponse refusal(int status, const std::string& cause, std::string headers = {}) {
-  return {status, "text/plain; charset=utf-8", cause + "\n", std::move(headers)};
-}
-
 std::string format_head(const HttpResponse& response, bool keep_alive) {
   const auto reason = http::obsolete_reason(http::int_to_status(response.status));
   return fmt::format(
@@ -135,9 +131,9 @@ class HttpConnection : public std::enable_shared_from_this<HttpConnection> {
     header_bytes_ += used;
     if (error == http::error::header_limit || header_bytes_ > kMaxHeaderBytes) {
       return send(
-          refusal(431, fmt::format("the address and header are over {} bytes", kMaxHeaderBytes)));
+          plain(431, fmt::format("the address and header are over {} bytes", kMaxHeaderBytes)));
     }
-    if (error && error != http::error::need_more) return send(refusal(400, "malformed request"));
+    if (error && error != http::error::need_more) return send(plain(400, "malformed request"));
     if (!parser_->is_header_done()) return read();
     // An unread body would be taken for the next request.
     send(respond(parser_->get()), parser_->keep_alive() && parser_->is_done());
@@ -145,17 +141,17 @@ class HttpConnection : public std::enable_shared_from_this<HttpConnection> {
 
   HttpResponse respond(const http::request<http::empty_body>& message) {
     if (message.method() != http::verb::get && message.method() != http::verb::head) {
-      return refusal(405, "only GET and HEAD are served", "Allow: GET, HEAD\r\n");
+      return plain(405, "only GET and HEAD are served", "Allow: GET, HEAD\r\n");
     }
     auto request = parse_target({message.target().data(), message.target().size()});
-    if (!request) return refusal(400, "malformed percent-encoding in the query");
+    if (!request) return plain(400, "malformed percent-encoding in the query");
     request->host = std::string(message[http::field::host]);
     request->authorization = std::string(message[http::field::authorization]);
     try {
       return handler_(*request);
     } catch (const std::exception& failure) {
       log::error("an HTTP request failed: {}", failure.what());
-      return refusal(500, "internal error");
+      return plain(500, "internal error");
     }
   }
 

@@ -29,6 +29,11 @@ struct HttpResponse {
   std::string headers = {};  // whole lines, each ending in CRLF
 };
 
+// A response of one line of text.
+inline HttpResponse plain(int status, const std::string& text, std::string headers = {}) {
+  return {status, "text/plain; charset=utf-8", text + "\n", std::move(headers)};
+}
+
 class HttpServer {
  public:
   using Handler = std::function<HttpResponse(const HttpRequest&)>;

@@ -1,13 +1,11 @@
 #include "session/access.h"
 
-#include <openssl/crypto.h>
-#include <openssl/evp.h>
-
 #include <algorithm>
 
 #include "base/log.h"
 #include "base/text.h"
 #include "commands/keys.h"
+#include "config/secrets.h"
 
 namespace ringside::session {
 namespace {
@@ -17,14 +15,6 @@ using commands::Command;
 const config::User* find_user(const config::Config& config, std::string_view name) {
   const auto found = std::ranges::find(config.users, name, &config::User::name);
   return found == config.users.end() ? nullptr : &*found;
-}
-
-// Digests are compared, so the time tells nothing of where they differ or of their lengths.
-bool same_secret(std::string_view one, std::string_view other) {
-  unsigned char digests[2][32] = {{0}, {1}};
-  EVP_Digest(one.data(), one.size(), digests[0], nullptr, EVP_sha256(), nullptr);
-  EVP_Digest(other.data(), other.size(), digests[1], nullptr, EVP_sha256(), nullptr);
-  return CRYPTO_memcmp(digests[0], digests[1], sizeof digests[0]) == 0;
 }
 
 // Commands that act on other clients or on what all of them share.
@@ -60,7 +50,7 @@ std::string log_in(Session& session, std::string_view name, std::string_view pas
   const config::Config& config = session.worker.router.config();
   if (config.users.empty() && name == "default") return {};
   const config::User* user = find_user(config, name);
-  const bool matches = same_secret(password, user == nullptr ? "" : user->password);
+  const bool matches = config::same_secret(password, user == nullptr ? "" : user->password);
   if (user == nullptr || !matches) {
     log::info("client {} failed to log in", session.endpoints.remote);
     return session.worker.count(
