@@ -83,8 +83,9 @@ void Link::watch_deadline() {
 
 TimePoint Link::deadline() const {
   const config::Timeouts& timeouts = environment_.timeouts;
-  if (state_ == State::kConnecting) return last_progress_ + timeouts.connect;
-  return last_progress_ + timeouts.request + (ready() ? patience_ : Duration());
+  const Duration timeout = state_ == State::kConnecting ? timeouts.connect : timeouts.request;
+  return last_progress_ + std::min(timeout, node_.longest_wait_) +
+         (ready() ? patience_ : Duration());
 }
 
 void Link::check_deadline() {
@@ -97,7 +98,7 @@ void Link::check_deadline() {
 }
 
 void Link::connect() {
-  if (kind_ == Kind::kDeadEnd || node_.down())
+  if (kind_ == Kind::kDeadEnd || (kind_ == Kind::kReal && node_.down()))
     return drop(stats::Error::kUnavailable, "it is down");
   if (node_.settings().address.empty())
     return drop(stats::Error::kUnavailable, "no Sentinel has named its master");

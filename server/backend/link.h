@@ -52,7 +52,8 @@ inline bool is_link_error(std::string_view reply) {
 
 class Link final : private StreamHandler {
  public:
-  enum class Kind : std::uint8_t { kReal, kDeadEnd };  // a dead end fails every request
+  // A dead end fails every request. A probe connects even to a node that is down.
+  enum class Kind : std::uint8_t { kReal, kDeadEnd, kProbe };
 
   Link(Node& node, std::uint32_t db, resp::Protocol protocol, Kind kind = Kind::kReal);
   Link(const Link&) = delete;

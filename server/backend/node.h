@@ -42,6 +42,9 @@ class Node {
   void set_down(bool down);
   [[nodiscard]] bool down() const { return down_; }
 
+  // Shortens the timeouts of its links to this.
+  void limit_waits(Duration longest) { longest_wait_ = longest; }
+
   void drop_links();
   void rename_links();
 
@@ -78,6 +81,7 @@ class Node {
   config::Node settings_;
   Seat seat_;
   bool down_ = false;
+  Duration longest_wait_ = Link::kForever;
   std::shared_ptr<stats::NodeStats> stats_;
   AbandonedLinks abandoned_;
   Duration backoff_{};

@@ -75,7 +75,9 @@ void Prober::count_failure(Probe& probe, std::string_view cause) {
   if (++health.failures < router_.config().health.failures || health.down) return;
   log::warn("node \"{}\" is down: {}", probe.node->name(), cause);
   health.down = has_changed_ = true;
-  // Nothing on this thread should wait for it any longer.
+  // Nothing on this thread should wait for it any longer, nor begin to again: the task that waits
+  // may be the one that has to eject it.
+  probe.node->set_down(true);
   probe.node->drop_links();
 }
 
@@ -92,7 +94,12 @@ void Prober::publish() {
 }
 
 Task<Done> Prober::run(Probe& probe) {
-  backend::Link& link = probe.node->shared_link(0, resp::Protocol::kResp2);
+  probe.own_link = probe.node->down()
+                       ? std::make_unique<backend::Link>(*probe.node, 0, resp::Protocol::kResp2,
+                                                         backend::Link::Kind::kProbe)
+                       : nullptr;
+  backend::Link& link =
+      probe.own_link ? *probe.own_link : probe.node->shared_link(0, resp::Protocol::kResp2);
   backend::Batch batch(router_.scheduler());
   probe.counted = false;
   // PING alone is answered even while the node loads its data.
@@ -111,6 +118,7 @@ Task<Done> Prober::run(Probe& probe) {
   Health& health = health_[health_key(probe.node->settings())];
   if (!health.seen || health.down) log::info("node \"{}\" is up", probe.node->name());
   const bool was_away = std::exchange(health.down, false);
+  probe.node->set_down(false);
   has_changed_ = has_changed_ || was_away;
   has_news_ = has_news_ || !health.seen || health.version != link.identity().version;
   health.seen = true;
@@ -124,7 +132,7 @@ Task<Done> Prober::run(Probe& probe) {
 
   const bool may_write = router_.config().coordination.kind != config::Coordination::Kind::kNone;
   if ((restarted || was_away) && may_write && !is_running(probe.providing)) {
-    scripts_.load_all(link);
+    scripts_.load_all(probe.node->shared_link(0, resp::Protocol::kResp2));
     probe.providing = routing::copy_missing_libraries(router_, probe.node);
     probe.providing.start(publish_job_);
   }

@@ -42,7 +42,8 @@ class Prober {
   };
   struct Probe {
     backend::NodePtr node;
-    bool counted = false;  // its silence has been counted as a failure
+    std::unique_ptr<backend::Link> own_link;  // while the node is down, when no other connects
+    bool counted = false;                     // its silence has been counted as a failure
     Task<Done> running;
     Task<Done> providing;
   };

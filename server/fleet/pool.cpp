@@ -8,6 +8,10 @@
 namespace ringside::fleet {
 namespace {
 
+// For a server outside the record. No probe will cut short a wait for it, and the control task can
+// eject nothing while it waits.
+constexpr Duration kLongestUnprobedWait = std::chrono::seconds(2);
+
 bool is_coordinated(const config::Config& config) {
   return config.coordination.kind != config::Coordination::Kind::kNone;
 }
@@ -167,7 +171,10 @@ void Pool::publish() {
   for (std::size_t i = 0; i < topology->nodes.size(); ++i) {
     topology->status[i].down = prober.is_down(topology->nodes[i]);
   }
+  // A task may still hold a node that has left.
+  for (const backend::NodePtr& node : router.nodes()) node->limit_waits(kLongestUnprobedWait);
   router.adopt(topology);
+  for (const backend::NodePtr& node : router.nodes()) node->limit_waits(backend::Link::kForever);
   prober.follow_nodes();
   changed_.schedule();
   host.publish(topology, [this, topology, number = ++published_] {
@@ -194,7 +201,9 @@ backend::NodePtr Pool::contact(const config::Node& settings) {
   for (const backend::NodePtr& node : router.nodes()) {
     if (node->settings() == settings) return node;
   }
-  return std::make_shared<backend::Node>(router.environment(), settings);
+  auto node = std::make_shared<backend::Node>(router.environment(), settings);
+  node->limit_waits(kLongestUnprobedWait);
+  return node;
 }
 
 }  // namespace ringside::fleet

@@ -49,7 +49,8 @@ void Router::adopt(std::shared_ptr<const Topology> topology) {
       nodes_.push_back(std::move(found->second));
       known.erase(found);
     }
-    if (fenced_) nodes_.back()->set_down(status.down);
+    // A proxy that is still looking for its pool must hear why a node fails, and keep trying it.
+    nodes_.back()->set_down(status.down && (fenced_ || !status.member.empty()));
     if (!status.ejected) serving_.push_back(nodes_.back());
     if (!home && !status.ejected && !status.down) home = index;
   }
