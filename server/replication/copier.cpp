@@ -41,7 +41,8 @@ local era = redis.call('HGET', KEYS[1], 'era')
 if not era or redis.call('HLEN', KEYS[1]) > 20000 then
   era = ARGV[2]
   redis.call('UNLINK', KEYS[1])
-  redis.call('HSET', KEYS[1], 'era', era)
+  -- The long value makes Redis keep the hash as a table, and not as a list that it must search.
+  redis.call('HSET', KEYS[1], 'era', string.rep('-', 65), 'era', era)
 end
 redis.call('PEXPIRE', KEYS[1], ARGV[3])
 if era ~= ARGV[1] then return era end

@@ -8,13 +8,15 @@ namespace ringside::transfer {
 
 // Movers share a claim that is already there, so they cannot keep undoing each other. The
 // hash expires, since a mover that fails after the sweep has ended leaves its claims behind.
+// A value of over 64 bytes, though replaced at once, makes Redis keep the hash as a table. As a
+// list of up to 512 fields, searched for each key, it would be most of the cost of a move.
 const std::string_view kClaimScript = R"(#!lua flags=allow-oom
 local keys = {unpack(ARGV, 2)}
 local tokens, new = redis.call('HMGET', KEYS[1], unpack(keys)), {}
 for i, key in ipairs(keys) do
   if not tokens[i] then tokens[i] = ARGV[1]; new[#new + 1] = key; new[#new + 1] = ARGV[1] end
 end
-if #new > 0 then redis.call('HSET', KEYS[1], unpack(new)) end
+if #new > 0 then redis.call('HSET', KEYS[1], new[1], string.rep('-', 65), unpack(new)) end
 redis.call('PEXPIRE', KEYS[1], 600000)
 return tokens)";
 

@@ -2,6 +2,7 @@
 #include <gtest/gtest.h>
 
 #include "conformance/dialogue.h"
+#include "conformance/real_redis.h"
 #include "failover/hints.h"
 #include "fleet/stamp.h"
 #include "replication/copier.h"
@@ -38,6 +39,18 @@ TEST(ProductScripts, MoversShareAClaimEvenOnAFullNode) {
     a: EXISTS claims | gives :0
     a: HDEL claims x
     a: HMGET claims x)");
+}
+
+TEST(ProductScripts, ClaimsAndVersionsAreKeptInTablesHoweverFew) {
+  const RealRedis server;
+  RealRedis::Connection redis(server);
+  const std::string write = std::string("#!lua").append(replication::kWriteScript);
+  redis.ask(resp::command({"EVAL", transfer::kClaimScript, "1", "claims", "token", "x"}));
+  redis.ask(resp::command({"EVAL", write, "1", "seen", "", "era", "100000"}));
+  for (const std::string_view hash : {"claims", "seen"}) {
+    EXPECT_EQ(redis.ask(resp::command({"OBJECT", "ENCODING", hash})), resp::bulk("hashtable"));
+    EXPECT_EQ(redis.ask(resp::command({"HLEN", hash})), resp::integer(1));
+  }
 }
 
 TEST(ProductScripts, AKeyIsPlacedOnlyUnderItsClaimAndNeverOverAnother) {
