@@ -302,7 +302,7 @@ Task<Done> Control::step() {
     }
   } else if (sweep_ && sweep_->succeeded() && sweep_->epoch() == record.epoch &&
              !record.at_rest()) {
-    co_await propose(view, advanced(record));
+    co_await propose(view, swept(record, sweep_->groups_only()));
   } else if (record.at_rest() && !(ids = to_take_back(view)).empty()) {
     co_await take_back(view, ids);
   }

@@ -217,4 +217,9 @@ Record advanced(const Record& record) {
   return next;
 }
 
+Record swept(Record record, bool groups_only) {
+  if (record.phase == Phase::kGrouping && !groups_only) record.phase = Phase::kMoving;
+  return advanced(record);
+}
+
 }  // namespace ringside::fleet

@@ -49,5 +49,7 @@ Record with_returned(const Record& record, const MemberIds& ids);  // from a sta
 
 // The next phase, once this one's work is done.
 Record advanced(const Record& record);
+// The same after a sweep, which may have done the work of the next phase too.
+Record swept(Record record, bool groups_only);
 
 }  // namespace ringside::fleet

@@ -26,6 +26,8 @@ constexpr Duration kPatience = std::chrono::seconds(60);  // for a large value
 constexpr int kBatchInPings = 8;
 constexpr Duration kShortestBatch = microseconds(600);
 
+constexpr Duration kLongestSinglePass = std::chrono::seconds(10);
+
 // A pattern for SCAN that lets every tagged or pinned key through; empty if no one pattern does.
 std::string grouped_pattern(const RingSpec& was, const RingSpec& now) {
   const std::string_view marks = now.tag_marks().empty() ? was.tag_marks() : now.tag_marks();
@@ -45,7 +47,7 @@ Sweep::Sweep(routing::Router& parent, Job& finished, Chore chore)
     : router_(parent.scheduler(), parent.environment().transport, parent.stats(),
               parent.snapshot()),
       chore_(std::move(chore)),
-      groups_only_(parent.topology().phase == Phase::kGrouping) {
+      started_at_(parent.scheduler().now()) {
   set_rate(parent.config().rebalance.keys_per_second);
   router_.seed(parent.random());
   router_.environment().timeouts.request = kPatience;
@@ -89,6 +91,14 @@ bool Sweep::loses_keys(NodeIndex node) const {
     }
   }
   return false;
+}
+
+// Scripts wait for the grouped keys, so those have a pass of their own. But SCAN is most of a pass,
+// so at a rate that holds nothing back one pass takes every key, until that is slow or gets stuck.
+bool Sweep::may_move_all() const {
+  return router_.topology().phase != Phase::kGrouping ||
+         (rate_ != 0 && rate_ >= progress_.total && progress_.obstacle.empty() &&
+          router_.scheduler().now() - started_at_ < kLongestSinglePass);
 }
 
 Task<Done> Sweep::pause_after(std::string error) {
@@ -143,15 +153,17 @@ Task<std::string> Sweep::move(NodeIndex source, std::uint32_t db,
 Task<Done> Sweep::drain(NodeIndex source) {
   Scheduler& scheduler = router_.scheduler();
   const Topology& topology = router_.topology();
-  const std::string pattern =
-      groups_only_ ? grouped_pattern(topology.previous->ring->spec(), topology.ring().spec()) : "";
   std::size_t count = kFewestKeys;
   Duration ping = {};
   // A key that will not move holds up no other: the walk goes on, and is repeated.
   for (bool clean = false; !clean && !cancelled_;) {
     clean = true;
+    const std::string pattern =
+        groups_only_ ? grouped_pattern(topology.previous->ring->spec(), topology.ring().spec())
+                     : "";
     transfer::KeyWalk walk(router_.node(source), pattern);
     while (!cancelled_) {
+      groups_only_ = groups_only_ || !may_move_all();
       const TimePoint started = scheduler.now();
       const bool more = co_await walk.next(count);
       if (!more && walk.error().empty()) break;
@@ -229,6 +241,7 @@ Task<Done> Sweep::run() {
   for (const resp::Value info : sizes.replies()) {
     for (const auto& [db, keys] : transfer::parse_keyspace(info.text())) progress_.total += keys;
   }
+  groups_only_ = !may_move_all();
 
   // Paced by latency, one source at a time is gentlest on the nodes that receive.
   const std::size_t at_once = rate_ == 0 && !groups_only_ ? 1 : 4;

@@ -49,6 +49,8 @@ class Sweep {
 
   [[nodiscard]] bool ended() const { return task_.done(); }
   [[nodiscard]] bool succeeded() const { return ended() && !cancelled_; }
+  // Whether it leaves the keys that are neither tagged nor pinned to a second sweep.
+  [[nodiscard]] bool groups_only() const { return groups_only_; }
   [[nodiscard]] std::uint64_t epoch() const { return router_.topology().epoch; }
   [[nodiscard]] const Progress& progress() const { return progress_; }
 
@@ -60,10 +62,12 @@ class Sweep {
   Task<std::string> drop_claims();
   Task<Done> pause_after(std::string error);
   [[nodiscard]] bool loses_keys(NodeIndex node) const;
+  [[nodiscard]] bool may_move_all() const;
 
   routing::Router router_;
   Chore chore_;
-  const bool groups_only_;
+  bool groups_only_ = false;
+  const TimePoint started_at_;
   std::uint32_t rate_ = 0;
   Progress progress_;
   TimePoint next_batch_at_;
