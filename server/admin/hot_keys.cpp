@@ -1,31 +1,28 @@
 #include "admin/hot_keys.h"
 
-#include <fmt/core.h>
-
 #include <algorithm>
+#include <cmath>
 #include <map>
 
-#include "base/escape.h"
+#include "admin/json_text.h"
 
 namespace ringside::admin {
 namespace {
 
 using Totals = std::map<std::pair<std::uint32_t, std::string>, double>;
 
-// `describe(db, key, amount)` gives an entry's further fields.
+// The greatest first. `describe(db, key, amount)` gives an entry.
 template <typename Describe>
-std::string render(const Totals& totals, Describe describe) {
+std::vector<Json> ranked(const Totals& totals, Describe describe) {
   constexpr std::size_t kMostListed = 32;
   std::vector<const Totals::value_type*> order;
   for (const auto& entry : totals) order.push_back(&entry);
   std::ranges::sort(order, std::greater(), [](const auto* entry) { return entry->second; });
   order.resize(std::min(order.size(), kMostListed));
-  std::string list;
-  for (const auto* entry : order) {
-    const auto& [db, key] = entry->first;
-    list += fmt::format(R"({}{{"key":{},"db":{},{}}})", list.empty() ? "" : ",", json_string(key),
-                        db, describe(db, key, entry->second));
-  }
+  std::vector<Json> list;
+  list.reserve(order.size());
+  for (const auto* entry : order)
+    list.push_back(describe(entry->first.first, entry->first.second, std::llround(entry->second)));
   return list;
 }
 
@@ -43,17 +40,17 @@ std::string render_hot_keys(const Subject& subject) {
     }
   }
   const std::shared_ptr<const Topology> topology = subject.pool.read().topology;
-  const auto rate = [&](std::uint32_t db, const std::string& key, double amount) {
+  const auto rate = [&](std::uint32_t db, const std::string& key, std::int64_t amount) {
     // A name that may have been cut short does not say where its key lives.
     const std::vector<NodeIndex> owners = topology->owners(db, key).all;
     const bool known = key.size() < hotkeys::kLongestName && !owners.empty();
-    return fmt::format(R"("node":{},"per_second":{:.0f})",
-                       known ? json_string(topology->nodes[owners[0]].name) : "null", amount);
+    const Json node = known ? Json(topology->nodes[owners[0]].name) : Json();
+    return Json::object({{"key", key}, {"db", db}, {"node", node}, {"per_second", amount}});
   };
-  const auto size = [](std::uint32_t, const std::string&, double amount) {
-    return fmt::format(R"("bytes":{:.0f})", amount);
+  const auto size = [](std::uint32_t db, const std::string& key, std::int64_t amount) {
+    return Json::object({{"key", key}, {"db", db}, {"bytes", amount}});
   };
-  return fmt::format("{{\"hot\":[{}],\"largest\":[{}]}}", render(hot, rate), render(largest, size));
+  return Json::object({{"hot", ranked(hot, rate)}, {"largest", ranked(largest, size)}}).text();
 }
 
 }  // namespace ringside::admin

@@ -4,6 +4,7 @@
 #include "app/subcommands.h"
 #include "app/warnings.h"
 #include "base/escape.h"
+#include "base/text.h"
 
 namespace ringside::app {
 
@@ -25,7 +26,7 @@ int check(const std::string& path, bool json) {
                "\n",
                errors.empty(), json_string(path), nodes, fmt::join(errors, ","));
   } else if (errors.empty()) {
-    fmt::print("{}: ok, {} node{}\n", path, nodes, nodes == 1 ? "" : "s");
+    fmt::print("{}: ok, {}\n", path, count_of(nodes, "node"));
   } else {
     fmt::print(stderr, "{}\n", fmt::join(errors, "\n"));
   }

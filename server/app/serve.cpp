@@ -11,6 +11,7 @@
 #include "app/threads.h"
 #include "app/upgrade.h"
 #include "app/warnings.h"
+#include "base/text.h"
 #include "base/version.h"
 #include "config/load.h"
 #include "net/file_watcher.h"
@@ -97,8 +98,9 @@ class Daemon {
   }
 
   void announce() {
-    log::info("ringside {} is serving {} nodes with {} workers", version(), latest_->nodes.size(),
-              threads_.process().stats.size());
+    log::info("ringside {} is serving {} with {}", version(),
+              count_of(latest_->nodes.size(), "node"),
+              count_of(threads_.process().stats.size(), "worker"));
     net::notify_service("READY=1");
     if (const auto timeout = net::watchdog_timeout()) feed_watchdog(*timeout / 4);
   }

@@ -1,4 +1,4 @@
-// ASCII case and integers, read as Redis reads them.
+// ASCII case and integers, read as Redis reads them, and counts in words.
 #pragma once
 
 #include <algorithm>
@@ -38,6 +38,11 @@ inline std::optional<std::int64_t> parse_integer(std::string_view text) {
   const auto [stop, error] = std::from_chars(text.data(), end, value);
   if (error != std::errc() || stop != end) return std::nullopt;
   return value;
+}
+
+// "1 node", "2 nodes".
+inline std::string count_of(std::size_t count, std::string_view noun) {
+  return std::to_string(count).append(" ").append(noun).append(count == 1 ? "" : "s");
 }
 
 }  // namespace ringside

@@ -4,6 +4,7 @@
 
 #include "backend/batch.h"
 #include "base/log.h"
+#include "base/text.h"
 #include "fleet/dump_formats.h"
 #include "fleet/purge.h"
 #include "fleet/seal.h"
@@ -37,7 +38,7 @@ void Editor::count_applied() {
       [this, count = std::exchange(uncounted_, 0), nodes = pool_.config().nodes.size()] {
         pool_.status.reloads_applied += count;
         pool_.status.reloads_answered += count;
-        log::info("reloaded the config file, which lists {} nodes", nodes);
+        log::info("reloaded the config file, which lists {}", count_of(nodes, "node"));
       });
 }
 

@@ -29,19 +29,20 @@ const Lookout::Sighting* Lookout::sighting(const backend::NodePtr& node) const {
 
 void Lookout::start_round() {
   if (!pool_.record()) return;
-  const std::vector<backend::NodePtr>& nodes = pool_.router.nodes();
   const auto busy = [](const Sighting& each) { return each.running && !each.running.done(); };
-  std::erase_if(sightings_, [&](const auto& each) {
-    return !busy(each.second) && std::ranges::find(nodes, each.second.node) == nodes.end();
-  });
-  for (const backend::NodePtr& node : nodes) {
+  ++round_;
+  for (const backend::NodePtr& node : pool_.router.nodes()) {
     Sighting& each = sightings_[node.get()];
     each.node = node;
+    each.round = round_;
     each.again = true;
     if (busy(each)) continue;
     each.running = look_at(each);
     each.running.start(renew_job_);
   }
+  std::erase_if(sightings_, [&](const auto& each) {
+    return each.second.round != round_ && !busy(each.second);
+  });
   listen();
   timer_.after(pool_.record()->phase == Phase::kHolding ? kPollWhileHolding : kPollInterval);
 }

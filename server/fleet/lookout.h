@@ -24,6 +24,7 @@ class Lookout final : private backend::LinkObserver {
     std::optional<TimePoint> undecided;  // since when it has shown a proposal
     Task<Done> running;
     bool again = false;
+    std::uint64_t round = 0;  // the last in which it was a member
   };
 
   Lookout(Pool& pool, Job& changed);
@@ -55,6 +56,7 @@ class Lookout final : private backend::LinkObserver {
   Pool& pool_;
   Job& changed_;
   std::unordered_map<const backend::Node*, Sighting> sightings_;
+  std::uint64_t round_ = 0;
   backend::NodePtr listened_to_;
   std::unique_ptr<backend::Link> listener_;
   bool listening_ = false;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/log.h"
+#include "base/text.h"
 #include "fleet/transitions.h"
 
 namespace ringside::fleet {
@@ -77,8 +78,8 @@ bool Pool::learn(const Record& record) {
 
 void Pool::report(const Record& next) {
   if (!record_) {
-    return log::info("following pool \"{}\" at epoch {}, with {} nodes", next.pool, next.epoch,
-                     next.ring.members.size());
+    return log::info("following pool \"{}\" at epoch {}, with {}", next.pool, next.epoch,
+                     count_of(next.ring.members.size(), "node"));
   }
   for (const PoolMember& member : next.members) {
     const PoolMember* before = record_->find(member.id());
@@ -92,7 +93,8 @@ void Pool::report(const Record& next) {
     }
   }
   if (next.moves != record_->moves) {
-    log::info("epoch {}: moving keys to a ring of {} nodes", next.epoch, next.ring.members.size());
+    log::info("epoch {}: moving keys to a ring of {}", next.epoch,
+              count_of(next.ring.members.size(), "node"));
   }
   if (!next.previous && (record_->previous || next.moves != record_->moves)) {
     log::info("epoch {}: every key is on its owner", next.epoch);
