@@ -1,5 +1,7 @@
 #include "routing/learned_commands.h"
 
+#include <cstdlib>
+
 #include "base/text.h"
 #include "routing/plan.h"
 
@@ -13,12 +15,20 @@ bool has_flag(resp::Value description, std::string_view flag) {
                              [&](resp::Value each) { return each.text() == flag; });
 }
 
+// A plain ERR from COMMAND GETKEYS says that the call names no key, so any node can answer it.
+bool leaves_keys_unknown(std::string_view reply) {
+  return backend::is_link_error(reply) || (reply.starts_with('-') && !reply.starts_with("-ERR "));
+}
+
 commands::Command describe(resp::Value description) {
   const auto number = [&](std::size_t at) {
     return static_cast<std::int16_t>(description[at].integer());
   };
   commands::Command command{{}, number(1), commands::Route::kKeys};
   if (number(3) > 0 && number(5) > 0) command.keys = {number(3), number(4), number(5)};
+  // A module's command has arity -1 unless it says otherwise, but is routed by its first key.
+  if (command.keys.first >= std::abs(command.arity))
+    command.arity = static_cast<std::int16_t>(-command.keys.first - 1);
   if (has_flag(description, "readonly")) command.flags = commands::kRead;
   if (has_flag(description, "write")) command.flags = commands::kWrite;
   // These could administer a node, or block or change a shared link.
@@ -48,6 +58,7 @@ Task<LearnedCommands::Lesson> LearnedCommands::learn(Caller caller, resp::Args a
   if (!entries_.contains(name)) {
     std::string request = resp::command({"COMMAND", "INFO", name});
     const std::string reply = co_await ask(caller, caller.home(), std::move(request));
+    if (backend::is_link_error(reply) || resp::Value(reply).is_error("BUSY")) lesson.error = reply;
     const resp::Value description = resp::Value(reply)[0];
     if (description[0].text().empty()) co_return lesson;
     const Entry entry{describe(description), has_flag(description, "movablekeys")};
@@ -61,6 +72,7 @@ Task<LearnedCommands::Lesson> LearnedCommands::learn(Caller caller, resp::Args a
     std::vector<std::string_view> question{"COMMAND", "GETKEYS"};
     question.insert(question.end(), args.begin(), args.end());
     const std::string reply = co_await ask(caller, caller.home(), resp::command(question));
+    if (leaves_keys_unknown(reply)) lesson.error = reply;
     for (const resp::Value key : resp::Value(reply).elements())
       lesson.keys.emplace_back(key.text());
   }

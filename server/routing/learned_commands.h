@@ -21,6 +21,7 @@ class LearnedCommands {
     const commands::Command* command = nullptr;  // null: no node knows it
     std::vector<std::string> keys;               // of this call, if they are not at fixed places
     bool movable = false;
+    std::string error;  // a reply; if set, the node could not say
   };
   Task<Lesson> learn(Caller caller, resp::Args args);
 

@@ -118,6 +118,7 @@ Task<std::string> handle_unlisted(Session& session, const Command& command, resp
   Worker& worker = session.worker;
   routing::LearnedCommands::Lesson lesson;
   if (session.logged_in) lesson = co_await worker.learned.learn(session.caller, request.args);
+  if (!lesson.error.empty()) co_return spoil_multi(session, command, lesson.error);
   if (lesson.command == nullptr) {
     co_return spoil_multi(
         session, command,

@@ -1,0 +1,54 @@
+"""Commands that the table lacks are routed as a node describes them."""
+
+from pathlib import Path
+
+import pytest
+
+from harness import is_error, run
+
+
+@pytest.fixture(scope="module")
+def module(tmp_path_factory):
+    library = tmp_path_factory.mktemp("module") / "toy.so"
+    run("c++", "-shared", "-fPIC", Path(__file__).parent / "harness/toy_module.cpp", "-o", library)
+    return library
+
+
+@pytest.fixture
+def nodes(lab, module):
+    nodes = lab.nodes(3, start=False)
+    for node in nodes:
+        node.start("--loadmodule", module)
+    return nodes
+
+
+@pytest.mark.parametrize("command", ["TOY.FIRST {} filler", "TOY.LAST filler {}"])
+def test_command_runs_on_the_owner_of_its_key(proxy, nodes, client, command):
+    keys = [proxy.key_on(node) for node in nodes]
+    assert client.pipeline(command.format(key) for key in keys * 2) == [1, 1, 1, 2, 2, 2]
+    assert [node.call("GET", key) for node, key in zip(nodes, keys)] == [b"2"] * 3
+
+
+@pytest.mark.parametrize("name", ["toy.first", "toy.last"])
+def test_command_without_its_key_gets_the_nodes_own_error(proxy, nodes, client, name):
+    key = proxy.key_on(nodes[1])
+    refusal = nodes[0].call(name)
+    assert is_error(refusal)
+    assert client.pipeline([name, (name, key), name, (name, key)]) == [refusal, 1, refusal, 2]
+    assert nodes[1].call("GET", key) == b"2"
+
+
+@pytest.mark.parametrize("question", [b"INFO\r\n$8\r\ntoy.last", b"GETKEYS"])
+def test_command_is_not_run_if_the_question_about_it_is_lost(lab, nodes, question):
+    to_lose = [question]
+
+    def lose_once(request):
+        if to_lose and question in request:
+            raise ConnectionResetError(to_lose.pop())
+
+    relay = lab.relay(nodes[0], on_request=lose_once)
+    proxy = lab.proxy([nodes[0].entry(address=str(relay.endpoint)), *nodes[1:]])
+    client, key = proxy.client(), proxy.key_on(nodes[1])
+    assert 'node "a" failed' in str(client.call("TOY.LAST", key))
+    assert client.call("TOY.LAST", key) == 1
+    assert [node.call("EXISTS", key) for node in nodes] == [0, 1, 0]
