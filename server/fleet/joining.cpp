@@ -84,8 +84,13 @@ Task<Objection> found_pool(Pool& pool, const config::Config& config, const Ring&
     if (!found[i].reading.error.empty()) continue;
     findings[found[i].node->name()].run_id = found[i].reading.run_id;
     if (!found[i].has_keys || config.rebalance.strays == config::Strays::kDelete) continue;
-    const bool strays = co_await holds_strays(found[i].node, ring, i);
-    if (!strays) continue;
+    const StraySearch strays = co_await look_for_strays(found[i].node, ring, i);
+    if (!strays.error.empty()) {
+      objection.wait =
+          fmt::format("node \"{}\" cannot be used yet: {}", found[i].node->name(), strays.error);
+      co_return objection;
+    }
+    if (!strays.found) continue;
     objection.refusal = fmt::format(
         "node \"{}\" holds keys that this list of nodes would look for elsewhere. Start with the "
         "list that placed these keys{}, then edit it; or set `rebalance: {{strays: delete}}`. "

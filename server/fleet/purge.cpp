@@ -138,16 +138,19 @@ Task<std::string> drop_strays(Pool& pool, Pool::View view, const Record& next) {
   co_return std::string();
 }
 
-Task<bool> holds_strays(backend::NodePtr node, const Ring& ring, NodeIndex index) {
+Task<StraySearch> look_for_strays(backend::NodePtr node, const Ring& ring, NodeIndex index) {
   transfer::KeyWalk walk(std::move(node));
-  while (true) {
+  StraySearch search;
+  while (!search.found) {
     const bool more = co_await walk.next(kBatch);
-    if (!more) co_return false;
-    for (const std::string_view key : walk.keys()) {
-      if (ring.owner(walk.db(), key) != index) co_return true;
-    }
+    if (!more) break;
+    search.found = std::ranges::any_of(
+        walk.keys(), [&](std::string_view key) { return ring.owner(walk.db(), key) != index; });
     walk.skip_database();
   }
+  if (!walk.error().empty())
+    search.error = "its keys cannot be listed: " + plain_cause(walk.error());
+  co_return search;
 }
 
 }  // namespace ringside::fleet

@@ -23,6 +23,10 @@ Task<std::string> drop_keys(backend::NodePtr node, std::vector<failover::HintedK
 Task<std::string> drop_strays(Pool& pool, Pool::View view, const Record& next);
 
 // Looks at a sample of each database for keys that `ring` puts on another node.
-Task<bool> holds_strays(backend::NodePtr node, const Ring& ring, NodeIndex index);
+struct StraySearch {
+  bool found = false;
+  std::string error;  // why it could not look
+};
+Task<StraySearch> look_for_strays(backend::NodePtr node, const Ring& ring, NodeIndex index);
 
 }  // namespace ringside::fleet

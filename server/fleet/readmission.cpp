@@ -72,7 +72,10 @@ Task<std::string> readmit(Pool& pool, Pool::View view, std::size_t index,
     bool foreign = snapshot == nullptr && why.empty() && record.moves > 0;
     if (snapshot == nullptr && why.empty() && !foreign && !record.strays) {
       const std::shared_ptr<const Ring> ring = pool.router.topology().current.ring;
-      foreign = co_await holds_strays(found.node, *ring, static_cast<NodeIndex>(index));
+      const StraySearch strays =
+          co_await look_for_strays(found.node, *ring, static_cast<NodeIndex>(index));
+      if (!strays.error.empty()) co_return strays.error;
+      foreign = strays.found;
     }
     if (foreign)
       co_return std::string(
