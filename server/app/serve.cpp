@@ -186,16 +186,20 @@ class Daemon {
     return next;
   }
 
+  // This thread's share of the settings. Throws, with nothing changed, if TLS cannot use them.
+  void apply(std::shared_ptr<const config::Config> config) {
+    tls_ = context_for(*config);
+    log::configure(config->log_level, config->log_format);
+    latest_ = std::move(config);
+  }
+
   void reload() {
     if (path_.empty()) return log::warn("there is no config file to reload");
     subject_.reloads.begin();
     try {
-      config::Config next = read_file();
-      tls_ = context_for(next);
-      log::configure(next.log_level, next.log_format);
-      note_loaded(next);
-      latest_ = std::make_shared<const config::Config>(std::move(next));
-      threads_.reload(latest_);
+      apply(std::make_shared<const config::Config>(read_file()));
+      note_loaded(*latest_);
+      threads_.reload(latest_, [this](const auto& old) { apply(old); });
       subject_.reloads.handed_over();
     } catch (const std::exception& error) {
       threads_.reject_reload(error.what());

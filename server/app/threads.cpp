@@ -76,6 +76,9 @@ Threads::Threads(net::MainLoop& main, std::shared_ptr<const config::Config> conf
   host.refuse_to_start = [this, refused = std::move(refused)](const std::string& why) {
     main_.post([refused, why] { refused(why); });
   };
+  host.fall_back = [this](std::shared_ptr<const config::Config> old) {
+    fall_back_(std::move(old));
+  };
   host.open_store = [this](const config::Coordination& where,
                            std::function<void(const std::string&)> on_value) {
     return net::open_etcd(control_thread_.scheduler(), control_thread_, where, std::move(on_value));
@@ -122,8 +125,17 @@ void Threads::tell_workers(const std::function<void(session::Worker&)>& work) {
   for (std::size_t index = 0; index < seats_.size(); ++index) process_.post(index, work);
 }
 
-void Threads::reload(std::shared_ptr<const config::Config> config) {
-  control_thread_.post([this, config = std::move(config)] { control_->reload(config); });
+void Threads::reload(std::shared_ptr<const config::Config> config, FallBack fall_back) {
+  const FallBack unless_outdated = [this, number = ++reloads_,
+                                    fall_back = std::move(fall_back)](const auto& old) {
+    main_.post([this, number, fall_back, old] {
+      if (number == reloads_) fall_back(old);
+    });
+  };
+  control_thread_.post([this, unless_outdated, config = std::move(config)] {
+    fall_back_ = unless_outdated;
+    control_->reload(config);
+  });
 }
 
 void Threads::reject_reload(std::string why) {

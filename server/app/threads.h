@@ -26,7 +26,10 @@ class Threads {
   // To the worker with the fewest clients.
   void assign(net::UniqueFd socket, session::Endpoints endpoints, const net::TlsContext& tls);
 
-  void reload(std::shared_ptr<const config::Config> config);
+  // If the pool refuses it, and no later one has come, `fall_back` gets the settings that are in
+  // force again. It runs on the main loop.
+  using FallBack = std::function<void(std::shared_ptr<const config::Config>)>;
+  void reload(std::shared_ptr<const config::Config> config, FallBack fall_back);
   void reject_reload(std::string why);
   void count_fleet();
 
@@ -61,6 +64,8 @@ class Threads {
   std::vector<std::unique_ptr<Seat>> seats_;
   net::IoThread control_thread_;
   fleet::Control* control_ = nullptr;  // for that thread only
+  FallBack fall_back_;                 // likewise
+  std::uint64_t reloads_ = 0;
 };
 
 }  // namespace ringside::app

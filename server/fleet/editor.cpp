@@ -184,7 +184,10 @@ Task<Done> Editor::step() {
         pool_.now() + kRetryInterval / 4 + Duration(pool_.router.random() % kRetryInterval.count());
   if (refused_) {
     pool_.status.reloads_answered += uncounted_;
-    if (std::exchange(uncounted_, 0) > 0) pool_.configure(fallback_);
+    if (std::exchange(uncounted_, 0) > 0) {
+      pool_.configure(fallback_);
+      if (pool_.host.fall_back) pool_.host.fall_back(fallback_);
+    }
     count_rejection(objection.refusal);
   }
   count_applied();

@@ -32,6 +32,8 @@ struct Host {
   std::function<void(TimePoint until)> extend_lease = {};
   std::function<void(const std::string& why)> refuse_to_start = {};
   OpenStore open_store = {};
+  // The pool has refused every file since these settings, which are in force again.
+  std::function<void(std::shared_ptr<const config::Config>)> fall_back = {};
 };
 
 // What the workers start with, before the control thread has said anything.

@@ -110,3 +110,12 @@ def test_node_that_cannot_be_verified_gets_no_request(lab, authority, stranger, 
     assert is_error(proxy.client().call("SET k v"))
     assert node.keys() == set()
     wait_until(lambda: "certificate" in proxy.log(), "the log gives the cause")
+
+
+def test_certificate_in_a_file_that_the_pool_refuses_is_not_served(lab, nodes, authority):
+    live, occupied = authority.issue(), lab.node()
+    occupied.call("SET k v")
+    proxy = lab.proxy(nodes, tls=live.settings())
+    proxy.write(nodes=[*nodes, occupied], tls=authority.issue().settings())
+    wait_until(lambda: proxy.reloads("rejected"), "the edit is rejected")
+    wait_until(lambda: served_certificate(proxy, authority) == der(live), "the old one is served")
