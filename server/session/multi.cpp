@@ -88,11 +88,12 @@ std::string lay_out(Session& session, const Multi& multi, std::span<const std::u
     if (placement.reserved || calls_stamp) return reserved_key_error(worker);
     const Topology& topology = worker.router.topology();
     if (command.name.starts_with("flush") && (topology.previous || topology.copied())) {
-      return resp::error(
-          "ERR ringside: with copies, or while keys move, a flush cannot be part of a transaction");
+      return worker.count(stats::Error::kRefused,
+                          resp::error("ERR ringside: with copies, or while keys move, a flush "
+                                      "cannot be part of a transaction"));
     }
     if (placement.spread && (one_node || !routing::splits(command.spread))) {
-      return placement.refusal(request.args);
+      return worker.count(stats::Error::kCrossNode, placement.refusal(request.args));
     }
     const backend::NodePtr& node = worker.router.node(placement.first);
     Plan plan = command.route == Route::kAllNodes
@@ -102,7 +103,8 @@ std::string lay_out(Session& session, const Multi& multi, std::span<const std::u
     const std::string_view key = request.args[placement.keys.empty() ? 0 : placement.keys[0]];
     for (const Plan::Part& part : plan.parts) {
       if (!first_node) std::tie(first_node, first_key) = std::tie(part.node, key);
-      if (one_node && part.node != first_node) return routing::cross_node_error(first_key, key);
+      if (one_node && part.node != first_node)
+        return worker.count(stats::Error::kCrossNode, routing::cross_node_error(first_key, key));
     }
     if (command.name.starts_with("eval")) {
       backend::Link& link = watch != nullptr ? watch->link() : session.caller.link(node);
@@ -181,7 +183,7 @@ Task<std::string> handle_exec(Session& session, const Command& command, resp::Re
 
   routing::Transaction transaction;
   const std::string refusal = lay_out(session, *multi, databases, watch.get(), transaction);
-  if (!refusal.empty()) co_return worker.count(stats::Error::kCrossNode, refusal);
+  if (!refusal.empty()) co_return refusal;
   if (transaction.nodes().size() > 1) worker.stats.cross_node[command.id].add();
   backend::Link* const watching = watch ? &watch->link() : nullptr;
   const std::string failure = co_await transaction.commit(session.caller, watching);

@@ -122,3 +122,10 @@ def test_hostile_node_names_stay_text(lab):
 def test_promtool_finds_no_fault(proxy, client):
     client.pipeline(["MSET a 1 b 2 c 3 d 4", "GET a", "GET none", "NOSUCH"])
     assert run("promtool", "check", "metrics", stdin=proxy.metrics().text.encode()) == ""
+
+
+@pytest.mark.parametrize("command, reason", [("GET __ringside__:stamp", "refused"),
+                                             ("RENAME {} {}", "cross_node")])
+def test_refused_transaction_is_counted_once_by_its_cause(proxy, nodes, client, command, reason):
+    client.pipeline(["MULTI", command.format(*map(proxy.key_on, nodes)), "EXEC"])
+    assert nonzero(proxy.metrics().by("ringside_errors_total", "reason")) == {reason: 1}
