@@ -94,10 +94,10 @@ bool Sweep::loses_keys(NodeIndex node) const {
 }
 
 // Scripts wait for the grouped keys, so those have a pass of their own. But SCAN is most of a pass,
-// so at a rate that holds nothing back one pass takes every key, until that is slow or gets stuck.
+// so at a rate that holds nothing back one pass takes every key, until that proves slow.
 bool Sweep::may_move_all() const {
   return router_.topology().phase != Phase::kGrouping ||
-         (rate_ != 0 && rate_ >= progress_.total && progress_.obstacle.empty() &&
+         (rate_ != 0 && rate_ >= progress_.total &&
           router_.scheduler().now() - started_at_ < kLongestSinglePass);
 }
 
@@ -173,6 +173,7 @@ Task<Done> Sweep::drain(NodeIndex source) {
       if (more) error = co_await move(source, walk.db(), walk.keys(), moving, bytes);
       if (!error.empty()) {
         clean = clean && !more;
+        groups_only_ = topology.phase == Phase::kGrouping;  // no other key may hold up scripts
         co_await pause_after(std::move(error));
         continue;
       }
