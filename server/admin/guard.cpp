@@ -1,10 +1,9 @@
 #include "admin/guard.h"
 
-#include <openssl/evp.h>
-
 #include "base/text.h"
 #include "config/endpoint.h"
 #include "config/secrets.h"
+#include "net/base64.h"
 
 namespace ringside::admin {
 namespace {
@@ -16,12 +15,7 @@ std::string token_in(std::string_view authorization) {
   if (scheme.size() == authorization.size()) return {};
   if (is_word(scheme, "bearer")) return std::string(rest);
   if (!is_word(scheme, "basic")) return {};
-  std::string login(rest.size(), '\0');
-  const int size = EVP_DecodeBlock(reinterpret_cast<unsigned char*>(login.data()),
-                                   reinterpret_cast<const unsigned char*>(rest.data()),
-                                   static_cast<int>(rest.size()));
-  const int padding = int{rest.ends_with('=')} + int{rest.ends_with("==")};
-  login.resize(std::max(size - padding, 0));
+  const std::string login = net::from_base64(rest).value_or("");
   const std::size_t colon = login.find(':');
   return colon == std::string::npos ? "" : login.substr(colon + 1);
 }

@@ -8,7 +8,6 @@ namespace ringside::backend {
 namespace {
 
 constexpr Duration kFirstBackoff = std::chrono::milliseconds(20);
-constexpr Duration kLongestBackoff = std::chrono::milliseconds(500);
 constexpr std::size_t kMostSpares = 32;
 
 }  // namespace

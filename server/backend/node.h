@@ -12,6 +12,8 @@
 
 namespace ringside::backend {
 
+constexpr Duration kLongestBackoff = std::chrono::milliseconds(500);
+
 // Which member of which pool a node should be. A `checked` link reads its stamp to make sure.
 struct Seat {
   std::string pool_id;

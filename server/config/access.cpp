@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "base/text.h"
 #include "config/endpoint.h"
 #include "config/secrets.h"
 #include "config/sections.h"
@@ -82,7 +83,7 @@ void read_auth(const Setting& setting, Config& config) {
 
 void read_deny_commands(const Setting& setting, Config& config) {
   for (const Setting& item : setting.items()) {
-    std::string name = lower_case(trim(item.text()));
+    std::string name = to_lower(trim(item.text()));
     std::ranges::replace(name, ' ', '|');
     if (name.empty() || name.starts_with('|') || name.ends_with('|') ||
         std::ranges::count(name, '|') > 1 ||

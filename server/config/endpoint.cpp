@@ -7,6 +7,7 @@
 #include <charconv>
 #include <filesystem>
 
+#include "base/text.h"
 #include "config/text.h"
 
 // A mistyped address may have a password anywhere in it, so no message here repeats one.
@@ -37,7 +38,7 @@ std::uint16_t read_port(const Setting& setting, std::string_view text) {
 
 void check_host(const Setting& setting, const std::string& host) {
   if (host.empty()) setting.fail("the address has no host; write one, as in 127.0.0.1:6379");
-  if (host.size() > 253 || lower_case(host).find_first_not_of(kHostCharacters) != kNone) {
+  if (host.size() > 253 || to_lower(host).find_first_not_of(kHostCharacters) != kNone) {
     setting.fail("the host is not valid; write a name or an IP address, as in 127.0.0.1:6379");
   }
   if (host.find_first_not_of("0123456789.") == kNone && canonical_ip(AF_INET, host).empty()) {
@@ -115,7 +116,7 @@ std::string percent_decode(const Setting& setting, std::string_view text) {
 
 Endpoint read_url(const Setting& setting, std::string_view text) {
   Endpoint endpoint;
-  const std::string scheme = lower_case(text.substr(0, text.find("://")));
+  const std::string scheme = to_lower(text.substr(0, text.find("://")));
   if (scheme != "redis" && scheme != "rediss") {
     setting.fail("unknown URL scheme; write redis://, or rediss:// for TLS");
   }
@@ -187,7 +188,7 @@ std::string read_http_url(const Setting& setting) {
 }
 
 bool is_local(const Address& address) {
-  return address.is_unix() || lower_case(address.host) == "localhost" ||
+  return address.is_unix() || to_lower(address.host) == "localhost" ||
          canonical_ip(AF_INET, address.host).starts_with("127.") ||
          canonical_ip(AF_INET6, address.host) == "::1";
 }
@@ -195,7 +196,7 @@ bool is_local(const Address& address) {
 std::string identity(const Address& address) {
   if (address.is_unix()) return std::filesystem::path(address.path).lexically_normal().string();
   std::string host = canonical_ip(AF_INET6, address.host);
-  if (host.empty()) host = lower_case(address.host);
+  if (host.empty()) host = to_lower(address.host);
   if (host == "localhost") host = "127.0.0.1";
   return fmt::format("{}:{}", host, address.port);
 }

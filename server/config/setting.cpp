@@ -8,6 +8,7 @@
 #include <filesystem>
 #include <span>
 
+#include "base/text.h"
 #include "config/error.h"
 #include "config/file.h"
 #include "config/text.h"
@@ -37,7 +38,7 @@ std::optional<double> quantity(std::string_view text, std::span<const Unit> unit
   const char* const end = text.data() + text.size();
   const auto [rest, error] = std::from_chars(text.data(), end, value);
   if (error != std::errc{} || !std::isfinite(value)) return std::nullopt;
-  const std::string name = lower_case(trim({rest, end}));
+  const std::string name = to_lower(trim({rest, end}));
   const auto unit = std::ranges::find(units, std::string_view(name), &Unit::name);
   if (unit == units.end()) return std::nullopt;
   return value * unit->factor;
@@ -54,7 +55,7 @@ std::string option_for(std::string_view key) {
 
 }  // namespace
 
-bool Setting::is(std::string_view word) const { return lower_case(value_->text) == word; }
+bool Setting::is(std::string_view word) const { return to_lower(value_->text) == word; }
 
 std::string Setting::on_line() const {
   return source_->path.empty() ? "" : fmt::format(" on line {}", line_);

@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "base/escape.h"
+#include "base/text.h"
 
 namespace ringside::config {
 namespace {
@@ -71,14 +72,6 @@ std::string normalise_text(std::string_view bytes) {
   return text;
 }
 
-std::string lower_case(std::string_view text) {
-  std::string lower(text);
-  for (char& c : lower) {
-    if (c >= 'A' && c <= 'Z') c += 'a' - 'A';
-  }
-  return lower;
-}
-
 std::string_view trim(std::string_view text) {
   constexpr std::string_view kBlanks = " \t\n";
   text.remove_prefix(std::min(text.find_first_not_of(kBlanks), text.size()));
@@ -93,11 +86,11 @@ std::string quote(std::string_view text) {
 }
 
 std::string suggest(std::string_view word, const std::vector<std::string_view>& choices) {
-  const std::string lower = lower_case(word.substr(0, kLongestQuoted));
+  const std::string lower = to_lower(word.substr(0, kLongestQuoted));
   std::size_t least = std::max<std::size_t>(1, lower.size() / 3) + 1;
   std::string_view nearest;
   for (const std::string_view choice : choices) {
-    const std::size_t distance = edit_distance(lower, lower_case(choice));
+    const std::size_t distance = edit_distance(lower, to_lower(choice));
     const bool abbreviated = nearest.empty() && lower.size() >= 3 && choice.starts_with(lower);
     if (distance < least || abbreviated) nearest = choice;
     least = std::min(least, distance);

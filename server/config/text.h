@@ -10,7 +10,6 @@ namespace ringside::config {
 // UTF-8 with no byte-order mark and `\n` line ends, from whatever an editor saved.
 std::string normalise_text(std::string_view bytes);
 
-std::string lower_case(std::string_view text);
 std::string_view trim(std::string_view text);
 
 // In double quotes, on one line, and cut short if long.

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "base/text.h"
 #include "config/text.h"
 
 namespace ringside::config {
@@ -9,7 +10,7 @@ namespace {
 
 // yaml-cpp's own emitter replaces bytes that are not UTF-8, which would change a password.
 std::string scalar(const std::string& text) {
-  const std::string lower = lower_case(text);
+  const std::string lower = to_lower(text);
   const bool plain = !text.empty() && text[0] != '-' && lower != "null" &&
                      lower.find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789_-") == text.npos;
   if (plain) return text;

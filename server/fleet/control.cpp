@@ -6,7 +6,6 @@
 #include "fleet/dump_formats.h"
 #include "fleet/purge.h"
 #include "fleet/seal.h"
-#include "replication/chores.h"
 
 namespace ringside::fleet {
 namespace {
@@ -15,9 +14,6 @@ using std::chrono::milliseconds;
 using std::chrono::seconds;
 
 constexpr Duration kTick = milliseconds(100);
-constexpr Duration kProgressInterval = milliseconds(400);
-constexpr Duration kSweepSilence = seconds(2);           // after which another proxy takes over
-constexpr Duration kLongestBackoff = milliseconds(500);  // of a link
 constexpr Duration kFlapMemory = seconds(60);
 constexpr std::uint32_t kPinPatience =
     20;  // times the usual, before a leaving node's pins are given up
@@ -35,7 +31,7 @@ Control::Control(Host host, const std::shared_ptr<const Topology>& first)
       editor_(pool_, vote_),
       sentinels_(pool_, [this] { pool_.configure(sentinels_.resolved(pool_.settings())); }),
       jitter_(pool_.router.random() % Duration(milliseconds(200)).count()),
-      progress_timer_(host_.scheduler, [this] { report_progress(); }) {
+      sweeper_(pool_, lookout_, changed_, jitter_) {
   if (!pool_.coordinated()) return;
   task_ = run();
   task_.start(changed_);
@@ -44,7 +40,7 @@ Control::Control(Host host, const std::shared_ptr<const Topology>& first)
 void Control::reload(std::shared_ptr<const config::Config> config) {
   editor_.reload(sentinels_.resolved(std::move(config)));
   sentinels_.refresh();
-  if (sweep_) sweep_->set_rate(pool_.config().rebalance.keys_per_second);
+  sweeper_.follow_config();
 }
 
 void Control::doubt() {
@@ -78,7 +74,7 @@ Task<Done> Control::run() {
     }
     vote_.follow_store();
     co_await step();
-    tend_sweep();
+    sweeper_.tend(has_waited(kSweepSilence));
     pool_.publish_status();
     tick_.after(kTick);
     co_await wake_.wait();
@@ -282,7 +278,7 @@ Task<Done> Control::step() {
     up.push_back(!pool_.prober.is_down(node->settings()));
   const config::Health& health = pool_.config().health;
   if (!record.is_quorum(up))
-    trust_probes_from_ = pool_.now() + kLongestBackoff + health.interval * health.failures;
+    trust_probes_from_ = pool_.now() + backend::kLongestBackoff + health.interval * health.failures;
   MemberIds ids = pool_.now() < trust_probes_from_ ? MemberIds() : to_eject(view);
   // One of two can be ejected only for having restarted, and cannot vote until it is readmitted.
   if (record.voters() == 2) unwanted.insert(ids.begin(), ids.end());
@@ -300,78 +296,13 @@ Task<Done> Control::step() {
       log::debug("the change cannot be sealed yet: {}", obstacle);
       next_proposal_ = pool_.now() + kTick / 2;
     }
-  } else if (sweep_ && sweep_->succeeded() && sweep_->epoch() == record.epoch &&
-             !record.at_rest()) {
-    co_await propose(view, swept(record, sweep_->groups_only()));
+  } else if (const migration::Sweep* sweep = sweeper_.finished(); sweep != nullptr) {
+    co_await propose(view, swept(record, sweep->groups_only()));
   } else if (record.at_rest() && !(ids = to_take_back(view)).empty()) {
     co_await take_back(view, ids);
   }
   if (pool_.record() == view.record) co_await editor_.step();
   co_return Done{};
-}
-
-void Control::tend_sweep() {
-  const Record& record = *pool_.record();
-  const Lookout::Heard& heard = lookout_.heard;
-  const bool another_sweeps =
-      heard.epoch == record.epoch && pool_.now() - heard.at < kSweepSilence + jitter_;
-  if (sweep_ && (sweep_->epoch() != record.epoch || !sweep_->follows(pool_.router.topology()) ||
-                 (another_sweeps && heard.proxy_id < pool_.proxy_id && !sweep_->ended()))) {
-    sweep_->cancel();
-  }
-  const bool any_down =
-      std::ranges::any_of(pool_.router.topology().status,
-                          [](const NodeStatus& node) { return node.down && !node.ejected; });
-  if (sweep_ && record.at_rest() && any_down) sweep_->cancel();
-  if (sweep_ || another_sweeps || !record.at_rest() || any_down ||
-      next_comparison_ == TimePoint()) {
-    next_comparison_ = pool_.now() + pool_.config().compare_every + jitter_;
-  }
-  if (sweep_ && sweep_->ended() && (!sweep_->succeeded() || record.at_rest())) sweep_.reset();
-
-  const bool due = record.at_rest() ? record.copies > 1 && pool_.now() >= next_comparison_
-                                    : record.phase != Phase::kHolding && has_waited(kSweepSilence);
-  if (due && !sweep_ && !another_sweeps) {
-    migration::Chore chore;
-    if (record.at_rest()) {
-      chore = replication::compare_copies();
-    } else if (record.copied()) {
-      chore = record.previous ? replication::make_copies() : replication::drop_leftovers();
-    }
-    sweep_ = std::make_unique<migration::Sweep>(pool_.router, changed_, std::move(chore));
-  }
-  if ((sweep_ || !record.at_rest()) && !progress_timer_.armed()) {
-    next_progress_log_ = pool_.now() + seconds(5);
-    progress_timer_.after(kProgressInterval);
-  }
-}
-
-void Control::report_progress() {
-  const Record& record = *pool_.record();
-  Status& status = pool_.status;
-  const migration::Progress before = std::exchange(status.progress, {});
-  if (sweep_ || !record.at_rest()) {
-    progress_timer_.after(kProgressInterval);
-    if (lookout_.heard.epoch == record.epoch) status.progress = lookout_.heard.progress;
-    if (sweep_ && sweep_->epoch() == record.epoch && !sweep_->ended()) {
-      status.progress = sweep_->progress();
-      lookout_.announce_sweep(status.progress);
-    }
-  }
-  if (record.at_rest()) status.progress = {};
-  const migration::Progress& now = status.progress;
-  const std::uint64_t left = now.total - std::min(now.seen, now.total);
-  if (left == 0 || now.seen > before.seen) {
-    const double rounds =
-        left == 0 ? 0 : static_cast<double>(left) / static_cast<double>(now.seen - before.seen);
-    status.time_left = std::chrono::duration_cast<Duration>(kProgressInterval * rounds);
-  }
-  if (left > 0 && pool_.now() >= next_progress_log_) {
-    next_progress_log_ = pool_.now() + seconds(10);
-    log::info("rebalance: looked at {} of {} keys; about {} s left", now.seen, now.total,
-              status.time_left / seconds(1));
-  }
-  pool_.publish_status();
 }
 
 }  // namespace ringside::fleet

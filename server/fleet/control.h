@@ -6,7 +6,7 @@
 #include "fleet/census.h"
 #include "fleet/editor.h"
 #include "fleet/sentinel_watch.h"
-#include "migration/sweep.h"
+#include "fleet/sweeper.h"
 
 namespace ringside::fleet {
 
@@ -35,8 +35,6 @@ class Control {
   [[nodiscard]] MemberIds to_eject(const Pool::View& view) const;
   [[nodiscard]] MemberIds to_take_back(const Pool::View& view) const;
   [[nodiscard]] bool has_waited(Duration for_driver) const;
-  void tend_sweep();
-  void report_progress();
 
   Host host_;
   Event wake_;
@@ -70,10 +68,7 @@ class Control {
   TimePoint trust_probes_from_;  // after this proxy has been cut off, nodes come back one by one
   std::string obstacle_;
 
-  std::unique_ptr<migration::Sweep> sweep_;
-  Timer progress_timer_;
-  TimePoint next_progress_log_;
-  TimePoint next_comparison_;
+  Sweeper sweeper_;
   Task<Done> task_;
 };
 

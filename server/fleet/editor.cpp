@@ -167,7 +167,7 @@ Task<Done> Editor::step() {
   } else if (std::optional<Record> back = reversed(*view.record, *file);
              back && !view.record->strays) {
     objection.refusal = co_await check_dumps_for_reversal(view, *file);
-    if (!objection.any()) objection.wait = co_await vote_.propose(view, std::move(back));
+    if (!objection.any()) objection.wait = co_await vote_.propose(view, std::move(*back));
   } else {
     count_applied();
     co_return Done{};

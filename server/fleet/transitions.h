@@ -2,6 +2,7 @@
 //
 //            edit, return                sealed            swept          swept
 //   stable ---------------> holding ------------> grouping ------> moving ------> stable
+//            a sweep that moves every key while grouping: straight on to stable
 //            ejection, from any phase: holding, and then on from where it was
 //
 // With copies, an ejection is a move too, which restores them, and every move ends in a second

@@ -69,8 +69,7 @@ Task<std::vector<Reading>> Vote::canvass(Pool::View view, std::function<bool(Sta
   co_return readings;
 }
 
-Task<Vote::Outcome> Vote::ask_nodes(Pool::View view, std::optional<Record> next,
-                                    MemberIds excused) {
+Task<Vote::Outcome> Vote::ask_nodes(Pool::View view, Record next, MemberIds excused) {
   const std::uint64_t ballot = highest_ballot_ += 1 + pool_.router.random() % 16;
   Outcome outcome;
   outcome.obstacle = "most of the nodes must agree to a change, and they cannot be reached";
@@ -88,9 +87,8 @@ Task<Vote::Outcome> Vote::ask_nodes(Pool::View view, std::optional<Record> next,
   for (std::size_t i = 0; i < promises.size(); ++i) {
     if (!in_favour[i] || promises[i].stamp->head.accepted <= newest) continue;
     newest = promises[i].stamp->head.accepted;
-    next = promises[i].stamp->proposal;
+    next = *promises[i].stamp->proposal;
   }
-  if (!next) co_return outcome;
 
   const std::function<bool(Stamp&)> accept = [&](Stamp& stamp) {
     if (stamp.head.promised > ballot) return false;
@@ -143,14 +141,14 @@ Task<Vote::Outcome> Vote::ask_store(Pool::View view, Record next) {
   co_return outcome;
 }
 
-Task<std::string> Vote::propose(Pool::View view, std::optional<Record> next, MemberIds excused) {
+Task<std::string> Vote::propose(Pool::View view, Record next, MemberIds excused) {
   if (pool_.record() != view.record) co_return std::string(kOvertaken);
-  if (next) next->driver = pool_.proxy_id;
+  next.driver = pool_.proxy_id;
   Outcome outcome;
   if (view.record->policy.etcd.empty()) {
     outcome = co_await ask_nodes(view, next, std::move(excused));
-  } else if (next) {
-    outcome = co_await ask_store(view, *next);
+  } else {
+    outcome = co_await ask_store(view, next);
   }
   if (!outcome.decided) co_return outcome.obstacle;
 

@@ -13,10 +13,9 @@ class Vote {
  public:
   Vote(Pool& pool, Lookout& lookout) : pool_(pool), lookout_(lookout) {}
 
-  // Proposes `next` to follow `view`'s record; without one, only finishes what another proxy began.
-  // Gives why it was not decided, or nothing if it was. An operator's edit may `excuse` dead
-  // voters.
-  Task<std::string> propose(Pool::View view, std::optional<Record> next, MemberIds excused = {});
+  // Proposes `next` to follow `view`'s record. Gives why it was not decided, or nothing if it was.
+  // An operator's edit may `excuse` dead voters.
+  Task<std::string> propose(Pool::View view, Record next, MemberIds excused = {});
 
   // Brings the members' stamps up to the record, and says which of them have it.
   Task<std::vector<bool>> spread(Pool::View view, std::shared_ptr<const Record> record);
@@ -30,7 +29,7 @@ class Vote {
     std::string obstacle;
   };
 
-  Task<Outcome> ask_nodes(Pool::View view, std::optional<Record> next, MemberIds excused);
+  Task<Outcome> ask_nodes(Pool::View view, Record next, MemberIds excused);
   Task<Outcome> ask_store(Pool::View view, Record next);
   Task<std::vector<Reading>> canvass(Pool::View view, std::function<bool(Stamp&)> cast,
                                      std::vector<bool>& in_favour);

@@ -1,12 +1,12 @@
 #include "net/etcd_messages.h"
 
 #include <fmt/core.h>
-#include <openssl/evp.h>
 
 #include <algorithm>
 #include <boost/json/src.hpp>
 
 #include "base/text.h"
+#include "net/base64.h"
 
 // The gateway writes bytes in base64 and 64-bit integers as strings, and leaves out what is zero,
 // false or empty.
@@ -16,27 +16,6 @@ namespace {
 namespace json = boost::json;
 
 constexpr std::size_t kLongestError = 200;
-
-const unsigned char* bytes_of(std::string_view text) {
-  return reinterpret_cast<const unsigned char*>(text.data());
-}
-
-std::string to_base64(std::string_view bytes) {
-  std::string text((bytes.size() + 2) / 3 * 4 + 1, '\0');
-  text.resize(EVP_EncodeBlock(reinterpret_cast<unsigned char*>(text.data()), bytes_of(bytes),
-                              static_cast<int>(bytes.size())));
-  return text;
-}
-
-std::optional<std::string> from_base64(std::string_view text) {
-  std::string bytes(text.size(), '\0');
-  const int size = EVP_DecodeBlock(reinterpret_cast<unsigned char*>(bytes.data()), bytes_of(text),
-                                   static_cast<int>(text.size()));
-  const int padding = int{text.ends_with('=')} + int{text.ends_with("==")};
-  if (size < padding) return std::nullopt;
-  bytes.resize(size - padding);
-  return bytes;
-}
 
 std::string in_quotes(std::string_view text) {
   return json::serialize(json::string_view(text.data(), text.size()));

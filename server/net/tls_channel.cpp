@@ -12,8 +12,6 @@ using Status = Transferred::Status;
 
 TlsChannel::TlsChannel(const TlsContext& context) : ssl_(SSL_new(context.get())) {
   if (ssl_ == nullptr) throw std::bad_alloc();
-  // Many clients just close. Requests and replies carry their own lengths, so none is cut unseen.
-  SSL_set_options(ssl_, SSL_OP_IGNORE_UNEXPECTED_EOF);
   SSL_set_accept_state(ssl_);
 }
 

@@ -35,13 +35,13 @@ return out)";
 
 // ARGV is the era that the copier knows, a new one should that be needed, how long to keep it, the
 // source, the version, and whether to compare; then key, kind, time to live and value for each.
-// Gives the era if that was wrong, and else how many copies it changed.
+// Gives the era if that was wrong, and else how many copies it changed. The long value makes Redis
+// keep the hash as a table, and not as a list that it must search.
 const std::string_view kWriteScript = R"(
 local era = redis.call('HGET', KEYS[1], 'era')
 if not era or redis.call('HLEN', KEYS[1]) > 20000 then
   era = ARGV[2]
   redis.call('UNLINK', KEYS[1])
-  -- The long value makes Redis keep the hash as a table, and not as a list that it must search.
   redis.call('HSET', KEYS[1], 'era', string.rep('-', 65), 'era', era)
 end
 redis.call('PEXPIRE', KEYS[1], ARGV[3])

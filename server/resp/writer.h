@@ -13,6 +13,7 @@ namespace ringside::resp {
 enum class Protocol : std::uint8_t { kResp2, kResp3 };
 
 constexpr std::string_view kOk = "+OK\r\n";
+constexpr std::string_view kSyntaxError = "-ERR syntax error\r\n";
 
 // A type byte, a number and CRLF.
 template <typename Out>

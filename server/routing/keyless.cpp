@@ -84,8 +84,7 @@ Plan plan_keyless(const Caller& caller, ScriptCache& scripts, const commands::Co
   const std::string_view name = command.name;
   if (name.starts_with("function|")) return plan_function(caller, command, request);
   if (name == "publish" && is_reserved(request.args[1])) {
-    return Plan::answer(
-        resp::error("ERR ringside: names that start with __ringside__ are reserved"));
+    return Plan::answer(std::string(kReservedError));
   }
   if (command.route == commands::Route::kHome) {
     Plan plan = Plan::forward(caller.home(), request.bytes);

@@ -13,8 +13,6 @@ namespace {
 using backend::Batch;
 using transfer::Snapshot;
 
-constexpr std::string_view kSyntaxError = "-ERR syntax error\r\n";
-
 // After the destination has refused an element.
 Task<Done> put_back(Caller caller, backend::NodePtr source, std::string request) {
   const std::string reply = co_await ask(caller, source, std::move(request));
@@ -99,7 +97,7 @@ Task<std::string> move_list_element(Caller caller, resp::Args args) {
   const std::string_view from_end = has_ends ? args[3] : "right";
   const std::string_view to_end = has_ends ? args[4] : "left";
   for (const std::string_view end : {from_end, to_end}) {
-    if (!is_word(end, "left") && !is_word(end, "right")) co_return std::string(kSyntaxError);
+    if (!is_word(end, "left") && !is_word(end, "right")) co_return std::string(resp::kSyntaxError);
   }
   const bool from_left = is_word(from_end, "left");
   const backend::NodePtr source = caller.owner(args[1]);

@@ -6,6 +6,7 @@
 #include "base/text.h"
 #include "commands/keys.h"
 #include "config/secrets.h"
+#include "topology/reserved_names.h"
 
 namespace ringside::session {
 namespace {
@@ -63,8 +64,7 @@ std::string log_in(Session& session, std::string_view name, std::string_view pas
 }
 
 std::string reserved_key_error(Worker& worker) {
-  return worker.count(stats::Error::kRefused,
-                      resp::error("ERR ringside: names that start with __ringside__ are reserved"));
+  return worker.count(stats::Error::kRefused, std::string(kReservedError));
 }
 
 bool may_touch(const config::User* user, std::string_view key) {

@@ -80,7 +80,7 @@ struct Filter {
 std::string read_kill_filter(const Session& session, resp::Args args, Filter& filter) {
   filter.except = session.id;
   for (std::size_t i = 2; i < args.size(); i += 2) {
-    if (i + 1 == args.size()) return std::string(kSyntaxError);
+    if (i + 1 == args.size()) return std::string(resp::kSyntaxError);
     const std::string option = to_lower(args[i]);
     const std::string_view value = args[i + 1];
     if (option == "id") {
@@ -101,7 +101,7 @@ std::string read_kill_filter(const Session& session, resp::Args args, Filter& fi
     } else if (option == "skipme" && (is_word(value, "yes") || is_word(value, "no"))) {
       filter.except = is_word(value, "yes") ? session.id : 0;
     } else {
-      return std::string(kSyntaxError);
+      return std::string(resp::kSyntaxError);
     }
   }
   return {};
@@ -127,7 +127,7 @@ std::string set_replies(Session& session, std::string_view mode) {
   } else if (is_word(mode, "off")) {
     session.replies = Replies::kOff;
   } else if (!is_word(mode, "skip")) {
-    return std::string(kSyntaxError);
+    return std::string(resp::kSyntaxError);
   } else if (session.replies == Replies::kOn) {
     session.replies = Replies::kSkipNext;
   }
@@ -162,7 +162,7 @@ Task<std::string> handle_client_self(Session& session, const Command& command,
     co_return session.name.empty() ? resp::null(protocol) : resp::bulk(session.name);
   }
   const std::string_view value = request.args.back();
-  std::string error(kSyntaxError);
+  std::string error(resp::kSyntaxError);
   if (name == "setname") error = set_client_name(session, value);
   if (name == "setinfo") error = set_library(session, request.args[2], value);
   if (name == "reply") error = set_replies(session, value);
@@ -186,7 +186,7 @@ Task<std::string> handle_client_list(Session& session, const Command& /*command*
       filter.ids.insert(static_cast<std::uint64_t>(*id));
     }
   } else if (args.size() != 2) {
-    co_return std::string(kSyntaxError);
+    co_return std::string(resp::kSyntaxError);
   }
   const std::function<std::string(Worker&)> list = [filter](Worker& worker) {
     std::string lines;
@@ -226,7 +226,7 @@ Task<std::string> handle_client_kill(Session& session, const Command& /*command*
 Task<std::string> handle_client_unblock(Session& session, const Command& /*command*/,
                                         resp::Request request) {
   const resp::Args args = request.args;
-  if (args.size() > 4) co_return std::string(kSyntaxError);
+  if (args.size() > 4) co_return std::string(resp::kSyntaxError);
   const bool with_error = args.size() == 4 && is_word(args[3], "error");
   if (args.size() == 4 && !with_error && !is_word(args[3], "timeout")) {
     co_return resp::error("ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR");

@@ -26,7 +26,7 @@ Task<std::string> handle_ping(Session& session, const Command& command, resp::Re
 
 Task<std::string> handle_auth(Session& session, const Command& /*command*/, resp::Request request) {
   const resp::Args args = request.args;
-  if (args.size() > 3) co_return std::string(kSyntaxError);
+  if (args.size() > 3) co_return std::string(resp::kSyntaxError);
   if (args.size() == 2 && session.worker.router.config().users.empty()) {
     co_return resp::error(
         "ERR AUTH <password> called without any password configured for the default user. Are you "

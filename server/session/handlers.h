@@ -38,7 +38,6 @@ HandlerFunction handle_subscription;
 // tracking_command.cpp
 HandlerFunction handle_caching, handle_tracking, handle_tracking_info;
 
-constexpr std::string_view kSyntaxError = "-ERR syntax error\r\n";
 constexpr std::string_view kNotAnInteger = "-ERR value is not an integer or out of range\r\n";
 
 }  // namespace ringside::session

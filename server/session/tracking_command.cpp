@@ -107,7 +107,7 @@ Task<std::string> handle_caching(Session& session, const Command& /*command*/,
         "OPTOUT mode enabled");
   }
   const bool yes = is_word(request.args[2], "yes");
-  if (!yes && !is_word(request.args[2], "no")) co_return std::string(kSyntaxError);
+  if (!yes && !is_word(request.args[2], "no")) co_return std::string(resp::kSyntaxError);
   const Tracker::Options& options = session.tracker->options();
   if (yes ? !options.opt_in : !options.opt_out) {
     co_return resp::error(

@@ -83,7 +83,6 @@ class Worker {
   [[nodiscard]] Session* find(std::uint64_t client_id) const;
   [[nodiscard]] const auto& sessions() const { return sessions_; }
   [[nodiscard]] bool denies(const commands::Command& command) const;
-  [[nodiscard]] bool draining() const { return draining_; }
   [[nodiscard]] bool winding_down() const { return winding_down_; }
 
   // For a session that has nothing left to do. It is destroyed at the end of the turn.

@@ -17,6 +17,9 @@ constexpr std::string_view kVersionKey = "__ringside__:version";  // any db, bri
 constexpr std::string_view kCopiesKey = "__ringside__:copies";    // likewise
 constexpr std::string_view kAnnouncements = "__ringside__:news";  // a channel
 
+constexpr std::string_view kReservedError =
+    "-ERR ringside: names that start with __ringside__ are reserved\r\n";
+
 constexpr bool is_reserved(std::string_view name) {
   return !name.empty() && name[0] == '_' && name.starts_with(kReservedPrefix);
 }

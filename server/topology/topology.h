@@ -16,7 +16,7 @@ namespace ringside {
 enum class Phase : std::uint8_t {
   kStarting,  // the ring is not known yet
   kHolding,   // the keys that change hands wait until no link of an older epoch is left
-  kGrouping,  // tagged and pinned keys move; scripts on them wait
+  kGrouping,  // tagged and pinned keys move, if not all; scripts on them wait
   kMoving,    // the other keys move
   kStable,
 };

@@ -5,7 +5,7 @@ import { isWell } from "./nodes.js";
 
 const STEPS = {
   sealing: "Waiting for every proxy to adopt the change",
-  grouping: "Moving tagged and pinned keys",
+  grouping: "Moving keys, while scripts on tagged and pinned ones wait",
   moving: "Moving keys",
   cleaning: "Deleting old copies",
 };

@@ -1,0 +1,98 @@
+#include "fleet/sweeper.h"
+
+#include <algorithm>
+
+#include "base/log.h"
+#include "replication/chores.h"
+
+namespace ringside::fleet {
+namespace {
+
+using std::chrono::seconds;
+
+constexpr Duration kProgressInterval = std::chrono::milliseconds(400);
+
+}  // namespace
+
+Sweeper::Sweeper(Pool& pool, Lookout& lookout, Job& changed, Duration jitter)
+    : pool_(pool),
+      lookout_(lookout),
+      changed_(changed),
+      jitter_(jitter),
+      progress_timer_(pool.host.scheduler, [this] { report_progress(); }) {}
+
+void Sweeper::follow_config() {
+  if (sweep_) sweep_->set_rate(pool_.config().rebalance.keys_per_second);
+}
+
+const migration::Sweep* Sweeper::finished() const {
+  const Record& record = *pool_.record();
+  const bool done = sweep_ && sweep_->succeeded() && sweep_->epoch() == record.epoch;
+  return done && !record.at_rest() ? sweep_.get() : nullptr;
+}
+
+void Sweeper::tend(bool may_drive) {
+  const Record& record = *pool_.record();
+  const Lookout::Heard& heard = lookout_.heard;
+  const bool another_sweeps =
+      heard.epoch == record.epoch && pool_.now() - heard.at < kSweepSilence + jitter_;
+  if (sweep_ && (sweep_->epoch() != record.epoch || !sweep_->follows(pool_.router.topology()) ||
+                 (another_sweeps && heard.proxy_id < pool_.proxy_id && !sweep_->ended()))) {
+    sweep_->cancel();
+  }
+  const bool any_down =
+      std::ranges::any_of(pool_.router.topology().status,
+                          [](const NodeStatus& node) { return node.down && !node.ejected; });
+  if (sweep_ && record.at_rest() && any_down) sweep_->cancel();
+  if (sweep_ || another_sweeps || !record.at_rest() || any_down ||
+      next_comparison_ == TimePoint()) {
+    next_comparison_ = pool_.now() + pool_.config().compare_every + jitter_;
+  }
+  if (sweep_ && sweep_->ended() && (!sweep_->succeeded() || record.at_rest())) sweep_.reset();
+
+  const bool due = record.at_rest() ? record.copies > 1 && pool_.now() >= next_comparison_
+                                    : record.phase != Phase::kHolding && may_drive;
+  if (due && !sweep_ && !another_sweeps) {
+    migration::Chore chore;
+    if (record.at_rest()) {
+      chore = replication::compare_copies();
+    } else if (record.copied()) {
+      chore = record.previous ? replication::make_copies() : replication::drop_leftovers();
+    }
+    sweep_ = std::make_unique<migration::Sweep>(pool_.router, changed_, std::move(chore));
+  }
+  if ((sweep_ || !record.at_rest()) && !progress_timer_.armed()) {
+    next_progress_log_ = pool_.now() + seconds(5);
+    progress_timer_.after(kProgressInterval);
+  }
+}
+
+void Sweeper::report_progress() {
+  const Record& record = *pool_.record();
+  Status& status = pool_.status;
+  const migration::Progress before = std::exchange(status.progress, {});
+  if (sweep_ || !record.at_rest()) {
+    progress_timer_.after(kProgressInterval);
+    if (lookout_.heard.epoch == record.epoch) status.progress = lookout_.heard.progress;
+    if (sweep_ && sweep_->epoch() == record.epoch && !sweep_->ended()) {
+      status.progress = sweep_->progress();
+      lookout_.announce_sweep(status.progress);
+    }
+  }
+  if (record.at_rest()) status.progress = {};
+  const migration::Progress& now = status.progress;
+  const std::uint64_t left = now.total - std::min(now.seen, now.total);
+  if (left == 0 || now.seen > before.seen) {
+    const double rounds =
+        left == 0 ? 0 : static_cast<double>(left) / static_cast<double>(now.seen - before.seen);
+    status.time_left = std::chrono::duration_cast<Duration>(kProgressInterval * rounds);
+  }
+  if (left > 0 && pool_.now() >= next_progress_log_) {
+    next_progress_log_ = pool_.now() + seconds(10);
+    log::info("rebalance: looked at {} of {} keys; about {} s left", now.seen, now.total,
+              status.time_left / seconds(1));
+  }
+  pool_.publish_status();
+}
+
+}  // namespace ringside::fleet

@@ -1,0 +1,37 @@
+// Decides when this proxy sweeps, for a change or to compare copies, and reports the progress of
+// whichever proxy does. Of two that sweep at once, the one with the higher ID stops.
+#pragma once
+
+#include "fleet/lookout.h"
+#include "migration/sweep.h"
+
+namespace ringside::fleet {
+
+constexpr Duration kSweepSilence = std::chrono::seconds(2);  // after which another proxy takes over
+
+class Sweeper {
+ public:
+  // `changed` is scheduled when a sweep ends.
+  Sweeper(Pool& pool, Lookout& lookout, Job& changed, Duration jitter);
+
+  // Starts or stops a sweep, as the record asks. One for a change starts only if `may_drive`.
+  void tend(bool may_drive);
+  void follow_config();
+
+  // The sweep that has done the work of the record's phase, if there is one.
+  [[nodiscard]] const migration::Sweep* finished() const;
+
+ private:
+  void report_progress();
+
+  Pool& pool_;
+  Lookout& lookout_;
+  Job& changed_;
+  const Duration jitter_;
+  std::unique_ptr<migration::Sweep> sweep_;
+  Timer progress_timer_;
+  TimePoint next_progress_log_;
+  TimePoint next_comparison_;
+};
+
+}  // namespace ringside::fleet
