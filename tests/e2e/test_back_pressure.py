@@ -7,7 +7,7 @@ import threading
 import pytest
 
 from harness import encode, wait_until
-from harness.outages import lasting, wait_for_log
+from harness.outages import lasting
 
 
 def test_client_that_never_reads_stalls_nobody_and_takes_bounded_memory(lab):
@@ -113,7 +113,7 @@ def test_running_out_of_descriptors_causes_no_spin_and_ends_when_some_are_free(l
             crowd.enter_context(proxy.client())
         late = proxy.client()
         late.send("PING")
-        wait_for_log(proxy, "raise the limit on open files")
+        proxy.wait_for_log("raise the limit on open files")
         # These need a new link.
         assert "Too many open files" in early.call("WATCH k").text
         assert early.call("UNWATCH") == "OK"

@@ -8,8 +8,7 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[2]
-PROGRAM = os.path.abspath(os.environ.get("RINGSIDE", ROOT / "build" / "ringside"))
+from harness.proxy import PROGRAM, ROOT
 
 
 def run(*args, stdin=b"", **options):
@@ -46,7 +45,7 @@ def config_file(tmp_path):
 def test_help_lists_every_command_and_each_has_its_own():
     result = run("--help")
     assert result.returncode == 0
-    for command in ["serve", "demo", "check", "locate", "plan"]:
+    for command in ["serve", "demo", "status", "check", "locate", "plan", "import"]:
         assert command in result.stdout
         own = run(command, "--help")
         assert own.returncode == 0

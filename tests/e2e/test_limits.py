@@ -2,14 +2,13 @@
 
 import contextlib
 import itertools
-from pathlib import Path
 
 import pytest
 import yaml
 
 from harness import PROGRAM, encode, is_error, wait_until
-from harness.outages import wait_for_log
 from harness.process import attempt
+from harness.proxy import ROOT
 
 MIB = 2**20
 CAPPED = ["prlimit", f"--data={192 * MIB}"]
@@ -114,13 +113,13 @@ def test_names_of_subscriptions_count_toward_the_clients_buffer(capped):
         for i in range(100):
             client.call("SUBSCRIBE", b"%d" % i + b"c" * (MIB // 2))
     assert 10 < i < 17
-    wait_for_log(proxy, "limits.client_buffer is reached")
+    proxy.wait_for_log("limits.client_buffer is reached")
 
 
 def test_endless_pipeline_that_is_never_read_is_closed(capped):
     proxy = capped(client_buffer="16MiB")
     write_until_closed(proxy.client(), itertools.repeat(encode(("ECHO", b"v" * MIB))))
-    wait_for_log(proxy, "limits.client_buffer is reached")
+    proxy.wait_for_log("limits.client_buffer is reached")
 
 
 HALF = b"v" * (MIB // 2)
@@ -141,7 +140,7 @@ def test_many_modest_hoards_are_capped_together_and_small_clients_stay(capped, h
         assert modest.call("PING") == "PONG"
     wait_until(lambda: proxy.metrics().value("ringside_client_connections") <= 65,
                "the hoards fit")
-    wait_for_log(proxy, "limits.total_buffer is reached")
+    proxy.wait_for_log("limits.total_buffer is reached")
     assert modest.call("SET k v") == "OK"
 
 
@@ -167,7 +166,7 @@ def test_client_past_the_limit_on_clients_is_told_and_closed(capped):
     proxy.wait_for("ringside_client_connections", 0)
     assert all(proxy.client().call("PING") == "PONG" for _ in range(500))
     assert proxy.client().read_until_closed() == b"-ERR max number of clients reached\r\n"
-    wait_for_log(proxy, "limits.clients is 500")
+    proxy.wait_for_log("limits.clients is 500")
 
 
 @pytest.mark.parametrize("limit, command", [
@@ -183,7 +182,7 @@ def test_client_past_a_limit_on_dedicated_links_is_refused(capped, limit, comman
 
 
 def test_limits_that_the_docs_give_for_a_small_memory_keep_within_it(lab, nodes):
-    page = (Path(__file__).parents[2] / "docs/configuration.md").read_text()
+    page = (ROOT / "docs/configuration.md").read_text()
     example = yaml.safe_load(page.split("fit 256 MiB")[1].split("```")[1].removeprefix("yaml"))
     proxy = lab.proxy(nodes, start=False, workers=1, timeouts={"request": "20s"}, **example)
     proxy.start(wrapper=["prlimit", f"--data={256 * MIB}"])
@@ -250,5 +249,5 @@ def test_huge_file_in_place_of_the_config_is_a_rejected_reload(capped):
     with (proxy.directory / "huge").open("wb") as huge:
         huge.truncate(1024 * MIB)
     (proxy.directory / "huge").rename(proxy.config_path)
-    wait_for_log(proxy, "larger than 4 MiB")
+    proxy.wait_for_log("larger than 4 MiB")
     assert proxy.reloads("rejected") == 1

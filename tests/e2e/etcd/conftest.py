@@ -3,7 +3,7 @@
 import pytest
 
 from harness.etcd import Etcd
-from harness.outages import QUICK
+from harness.sizes import QUICK
 
 
 @pytest.fixture

@@ -2,11 +2,11 @@
 
 import pytest
 
-from harness import Workload, wait_until
+from harness import Workload
 from harness.etcd import Etcd
 from harness.outages import (
-    FULL, SCALED, durable_nodes, epoch, killed, lasting, report, tally, wait_until_ejected,
-    wait_until_whole)
+    durable_nodes, epoch, killed, lasting, tally, wait_until_ejected, wait_until_whole)
+from harness.sizes import FULL, SCALED, report
 from harness.workload import RETURNED, STALE
 
 from .support import stored_epoch
@@ -77,8 +77,7 @@ def test_traffic_sees_no_error_while_all_of_etcd_is_away(lab, nodes, etcd, proxi
             with lasting(30 if FULL else 2):
                 for proxy in proxies:
                     proxy.write(nodes=more)
-                wait_until(lambda: "has to wait: etcd is away" in proxies[0].log(),
-                           "the edit waits for etcd")
+                proxies[0].wait_for_log("has to wait: etcd is away")
             load.wait_for_traffic()
             assert {epoch(proxy) for proxy in proxies} == {before}
         for proxy in proxies:

@@ -5,7 +5,7 @@ import signal
 import time
 
 from harness.etcd import Etcd
-from harness.outages import FULL, report, wait_for_log
+from harness.sizes import FULL, report
 
 from .support import change_ring, check_watch, store_next_epoch, stored_epoch
 
@@ -42,7 +42,7 @@ def test_watch_and_changes_go_on_as_each_member_is_lost_in_turn(lab, nodes):
 def test_change_passes_over_a_frozen_member(lab, nodes):
     etcd = Etcd(lab, size=3).start()
     proxy = lab.proxy(nodes, coordination=etcd.settings())
-    wait_for_log(proxy, "following the ring record in etcd")
+    proxy.wait_for_log("following the ring record in etcd")
     in_use, = (member for member in etcd.members if f"at {member.url}" in proxy.log())
     in_use.freeze()
     etcd.leader()
@@ -56,7 +56,7 @@ def test_change_gives_up_in_two_seconds_when_every_member_is_frozen(lab, nodes):
     with etcd.frozen():
         began = time.monotonic()
         proxy.write(ring={"vnodes": 100})
-        wait_for_log(proxy, "has to wait: etcd is away")
+        proxy.wait_for_log("has to wait: etcd is away")
         took = time.monotonic() - began
         report(seconds=round(took, 2))
         assert took < 2.5 or not FULL

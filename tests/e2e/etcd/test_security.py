@@ -4,7 +4,7 @@ import pytest
 
 from harness.certificates import Authority
 from harness.etcd import Etcd
-from harness.outages import epoch, lasting, wait_for_log
+from harness.outages import epoch, lasting
 
 from .support import change_ring, check_watch
 
@@ -22,7 +22,7 @@ def refusal_of(lab, coordination):
     proxy = lab.proxy(lab.nodes(1), log={"level": "debug"})
     before = epoch(proxy)
     proxy.write(coordination=coordination)
-    wait_for_log(proxy, "etcd cannot be used")
+    proxy.wait_for_log("etcd cannot be used")
     assert epoch(proxy) == before
     return proxy.log()
 

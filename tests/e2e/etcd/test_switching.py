@@ -4,7 +4,8 @@ import pytest
 
 from harness import Workload
 from harness.etcd import Etcd
-from harness.outages import QUICK, ejected, epoch, wait_for_log
+from harness.outages import ejected, epoch
+from harness.sizes import QUICK
 
 from .support import change_ring, stored_epoch
 
@@ -39,7 +40,7 @@ def test_switch_to_an_etcd_that_is_away_waits_and_the_nodes_go_on_deciding(
     client, key = proxy.client(), proxy.key_on(nodes[1])
     with outage(etcd):
         proxy.write(coordination=etcd.settings())
-        wait_for_log(proxy, "has to wait: etcd cannot be used")
+        proxy.wait_for_log("has to wait: etcd cannot be used")
         with ejected(proxy, nodes[1]):
             assert client.call("SET", key, "v") == "OK"
         assert proxy.metrics().value("ringside_ring_edit_pending") == 1
@@ -53,7 +54,7 @@ def test_switch_to_an_etcd_that_is_away_can_be_taken_back(lab, nodes):
     proxy = lab.proxy(nodes)
     before = epoch(proxy)
     proxy.write(coordination=Etcd(lab).settings())
-    wait_for_log(proxy, "has to wait: etcd cannot be used")
+    proxy.wait_for_log("has to wait: etcd cannot be used")
     proxy.reload(coordination="nodes")
     assert epoch(proxy) == before
 

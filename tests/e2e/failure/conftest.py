@@ -3,7 +3,7 @@
 import pytest
 
 from harness.cable import Cable
-from harness.outages import QUICK
+from harness.sizes import QUICK
 
 
 @pytest.fixture

@@ -7,8 +7,9 @@ import pytest
 
 from harness import Endpoint, is_error, once_served, wait_until
 from harness.outages import (
-    DETECTION, FULL, QUICK, ejected, ejections, epoch, killed, lasting, purges, set_all, values_of,
-    wait_for_log, wait_until_ejected, wait_until_whole)
+    ejected, ejections, epoch, killed, lasting, purges, set_all, values_of, wait_until_ejected,
+    wait_until_whole)
+from harness.sizes import DETECTION, FULL, QUICK
 
 SPIN = """
 local function now() local t = redis.call('TIME') return t[1] + t[2] / 1e6 end
@@ -179,10 +180,10 @@ def test_last_two_nodes_are_never_ejected(proxy, nodes, client):
     set_all(client, [a, b, c], "v")
     with ejected(proxy, nodes[2]):
         with nodes[1].frozen(), lasting(3 * DETECTION):
-            wait_for_log(proxy, 'node "b" is down')
+            proxy.wait_for_log('node "b" is down')
             assert client.call("GET", a) == b"v"
             with nodes[0].frozen():
-                wait_for_log(proxy, 'node "a" is down')
+                proxy.wait_for_log('node "a" is down')
                 assert is_error(client.call("GET", a))
     assert ejections(proxy) == 1
     assert once_served(client, "MGET", a, b, c) == [b"v"] * 3

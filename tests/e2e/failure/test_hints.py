@@ -4,7 +4,8 @@ import pytest
 
 from harness import is_error, once_served, wait_until
 from harness.outages import (
-    QUICK, ejected, purges, set_all, values_of, wait_until_ejected, wait_until_whole)
+    ejected, purges, set_all, values_of, wait_until_ejected, wait_until_whole)
+from harness.sizes import QUICK
 
 HINTS = "__ringside__:hints"
 MOST_HINTS = 250_000

@@ -5,7 +5,8 @@ import pytest
 from harness import once_served
 from harness.cable import cut
 from harness.etcd import Etcd
-from harness.outages import DETECTION, QUICK, ejections, epoch, lasting, set_all
+from harness.outages import ejections, epoch, lasting, set_all
+from harness.sizes import DETECTION, QUICK
 
 
 @pytest.fixture(params=["nodes", "etcd"])

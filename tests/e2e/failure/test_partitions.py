@@ -3,8 +3,8 @@
 from harness import Error, Workload, once_served, wait_until
 from harness.cable import cut
 from harness.outages import (
-    FULL, SCALED, epoch, keys_of, lasting, report, set_all, tally, values_of, wait_until_ejected,
-    wait_until_whole)
+    epoch, keys_of, lasting, set_all, tally, values_of, wait_until_ejected, wait_until_whole)
+from harness.sizes import FULL, SCALED, report
 from harness.workload import RETURNED, STALE
 
 

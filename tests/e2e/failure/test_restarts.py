@@ -2,11 +2,8 @@
 
 from harness import once_served
 from harness.outages import (
-    ejections, epoch, purges, set_all, values_of, wait_for_log, wait_until_ejected,
-    wait_until_whole)
-
-# So slow to eject that even on a busy machine a restart is over first.
-UNHURRIED = {"failures": 40}
+    ejections, epoch, purges, set_all, values_of, wait_until_ejected, wait_until_whole)
+from harness.sizes import UNHURRIED
 
 
 def test_node_that_saves_and_starts_again_keeps_all_but_the_keys_written_meanwhile(
@@ -33,7 +30,7 @@ def test_node_that_restarts_at_once_is_taken_as_it_is(lab, nodes):
     nodes[1].restart()
 
     assert once_served(client, "MGET", *keys) == [b"v"] * 20
-    wait_for_log(proxy, 'node "b" has restarted')
+    proxy.wait_for_log('node "b" has restarted')
     assert (ejections(proxy), purges(proxy)) == (0, 0)
 
 

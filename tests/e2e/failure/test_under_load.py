@@ -7,8 +7,9 @@ import pytest
 from harness import Workload, once_served
 from harness.node import Node
 from harness.outages import (
-    FULL, SCALED, durable_nodes, keys_of, killed, lasting, purges, report, set_all, tally,
-    wait_until_ejected, wait_until_whole)
+    durable_nodes, keys_of, killed, lasting, purges, set_all, tally, wait_until_ejected,
+    wait_until_whole)
+from harness.sizes import FULL, SCALED, report
 from harness.workload import ERROR, MISS, RETURNED, STALE
 
 

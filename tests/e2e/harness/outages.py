@@ -1,31 +1,14 @@
-"""What the tests of failures share: their sizes, their settings, and ways to follow an outage.
-
-RINGSIDE_FULL=1 gives the long cases their full size and the default settings, and holds them to
-their limits on time. `pytest -rP` then shows what they measured.
-"""
+"""What the tests of failures share: ways to cause an outage, and to follow one."""
 
 import contextlib
-import os
 import time
 
 from .waiting import wait_until
 from .workload import ERROR, RETURNED, STALE
 
-FULL = os.environ.get("RINGSIDE_FULL") == "1"
-
-QUICK = {"interval": "200ms", "failures": 3}
-DETECTION = 0.6  # seconds, with QUICK
-
-# For a proxy in a case that has a full size. These timeouts are the product's defaults.
-SCALED = {"timeouts": {"connect": "1s", "request": "2s"}, **({} if FULL else {"health": QUICK})}
-
 # A node that is killed then still has every write that it acknowledged. An older snapshot would
 # take it back in time, as it would one Redis, unless `on_restart: purge` is set.
 _JOURNAL = ("--appendonly", "yes", "--appendfsync", "no")
-
-
-def report(**figures):
-    print("measured:", ", ".join(f"{name}={value}" for name, value in figures.items()))
 
 
 def tally(load):
@@ -69,10 +52,6 @@ def wait_until_ejected(proxies, *nodes):
 
 def wait_until_whole(proxies):
     wait_until_ejected(proxies)
-
-
-def wait_for_log(proxy, text):
-    wait_until(lambda: text in proxy.log(), f"the log says {text!r}")
 
 
 def durable_nodes(lab, count):

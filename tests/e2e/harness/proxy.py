@@ -91,6 +91,9 @@ class Proxy(Server):
     def log(self):
         return self.process.log() if self.process else ""
 
+    def wait_for_log(self, text):
+        wait_until(lambda: text in self.log(), f"the log says {text!r}")
+
     # The config file
 
     def text(self, **changes):

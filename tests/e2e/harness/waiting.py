@@ -1,4 +1,4 @@
-"""The one place where the tests sleep."""
+"""Waiting for a condition, where a sleep would be a guess."""
 
 import time
 

@@ -48,10 +48,6 @@ def finish_move(*proxies):
         proxy.wait_until_settled()
 
 
-def wait_for_log(proxy, text):
-    wait_until(lambda: text in proxy.log(), f"the log says {text!r}")
-
-
 def refused_start(proxy, *arguments):
     """What a proxy says as it gives up."""
     done = attempt(PROGRAM, "serve", *(arguments or ("--config", proxy.config_path)), timeout=20)

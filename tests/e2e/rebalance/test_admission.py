@@ -4,7 +4,7 @@ import pytest
 
 from harness import once_served, wait_until
 
-from .support import filled, refused_edit, refused_start, stamp, wait_for_log
+from .support import filled, refused_edit, refused_start, stamp
 
 APP = ("app", "secret")
 BACKEND = {"username": APP[0], "password": APP[1]}
@@ -62,7 +62,7 @@ def test_first_start_waits_unready_for_the_first_node_by_name_and_says_why(lab):
     first, others = lab.node(start=False), lab.nodes(2)
     proxy = lab.proxy([*others, first], start=False)
     proxy.start(ready=False)
-    wait_for_log(proxy, 'the first node by name, "a"')
+    proxy.wait_for_log('the first node by name, "a"')
     assert proxy.get("/readyz")[0] == 503
     assert not any(map(stamp, others))
     first.start()
@@ -201,7 +201,7 @@ def test_record_of_a_newer_format_is_refused_at_start_and_left_alone(lab, nodes)
 def test_node_with_a_record_of_a_newer_format_does_not_join_and_is_left_alone(growth, proxy):
     text = stamp_with_a_newer_format(growth.new)
     proxy.write(nodes=growth.nodes)
-    wait_for_log(proxy, "format 99")
+    proxy.wait_for_log("format 99")
     assert proxy.metrics().value("ringside_ring_nodes") == 3
     assert stamp(growth.new) == text
 
@@ -210,6 +210,6 @@ def test_running_proxy_leaves_alone_a_member_whose_record_becomes_newer(growth, 
     member = growth.old[1]
     keys = member.keys()
     text = stamp_with_a_newer_format(member)
-    wait_for_log(proxy, "format 99")
+    proxy.wait_for_log("format 99")
     proxy.stop()
     assert (stamp(member), member.keys()) == (text, keys)

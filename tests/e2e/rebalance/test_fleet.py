@@ -3,13 +3,9 @@
 import re
 
 from harness import wait_until
+from harness.outages import epoch
 
-from .support import (
-    FAST, begin_move, edit, filled, is_moving, refused_start, stamp, wait_for_log)
-
-
-def epoch(proxy):
-    return proxy.metrics().value("ringside_ring_epoch")
+from .support import FAST, begin_move, edit, filled, is_moving, refused_start, stamp
 
 
 def restart(proxy, **changes):
@@ -43,7 +39,7 @@ def test_edit_of_other_settings_in_an_outdated_file_leaves_the_ring_alone(lab, g
 
 def test_proxy_that_starts_with_another_file_follows_the_record_and_says_so(lab, growth):
     other = lab.proxy(growth.old[:2])
-    wait_for_log(other, "differs from the ring record")
+    other.wait_for_log("differs from the ring record")
     assert other.metrics().value("ringside_ring_nodes") == 3
     assert growth.load.read_all(other) == {}
 

@@ -5,11 +5,9 @@ import os
 import pytest
 
 from harness import is_error
+from harness.sizes import QUICK
 
-from .support import (
-    FAST, begin_move, filled, finish_move, moved, refused_edit, refused_start, wait_for_log)
-
-QUICK = {"interval": "200ms", "failures": 3}
+from .support import FAST, begin_move, filled, finish_move, moved, refused_edit, refused_start
 
 
 @pytest.fixture
@@ -84,7 +82,7 @@ def test_older_node_stays_ejected_until_it_is_replaced(lab, newer):
         proxy.wait_for("ringside_node_ejected", 1, node="old")
         proxy.wait_until_settled()
         assert client.pipeline(("INCR", key) for key in keys) == [1] * len(keys)
-    wait_for_log(proxy, 'node "old" stays ejected')
+    proxy.wait_for_log('node "old" stays ejected')
     assert client.pipeline(("INCR", key) for key in keys) == [2] * len(keys)
 
     upgraded = newer("old")

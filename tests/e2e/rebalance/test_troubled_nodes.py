@@ -4,7 +4,7 @@ import pytest
 
 from harness import Error, is_error, wait_until
 
-from .support import FAST, Growth, edit, make_full, wait_for_log
+from .support import FAST, Growth, edit, make_full
 
 QUICK_HEALTH = {"interval": "100ms", "failures": 3}
 
@@ -18,7 +18,7 @@ def test_move_to_a_full_node_pauses_says_why_and_loses_no_key(lab, nodes):
     make_full(growth.new)
     edit(proxy, rebalance=FAST)
     proxy.wait_for("ringside_rebalance_paused", 1)
-    wait_for_log(proxy, "OOM")
+    proxy.wait_for_log("OOM")
     assert "the rebalance is paused" in proxy.log()
     assert proxy.metrics().total("ringside_rebalance_errors_total") > 0
     for reply in proxy.client().pipeline(("GET", key) for key in keys):
@@ -86,7 +86,7 @@ def test_node_that_freezes_in_the_middle_of_a_move_brings_back_nothing_stale(lab
 def test_edit_waits_for_a_new_node_that_is_not_running_yet(lab, growth, proxy):
     late = lab.node(start=False)
     edit(proxy, nodes=[*growth.old, late])
-    wait_for_log(proxy, "has to wait")
+    proxy.wait_for_log("has to wait")
     assert growth.load.read_all(proxy) == {}
     late.start()
     wait_until(lambda: late.call("DBSIZE"), "keys reach the new node")

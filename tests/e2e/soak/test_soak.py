@@ -10,7 +10,8 @@ from typing import NamedTuple
 import pytest
 
 from harness import Workload, wait_until
-from harness.outages import lasting, report
+from harness.outages import lasting
+from harness.sizes import report
 from harness.workload import ERROR, MISS, RETURNED, STALE
 
 from .actor import Actor
@@ -39,7 +40,7 @@ class Vitals(NamedTuple):
     @classmethod
     def of(cls, proxy):
         return cls(round(proxy.process.mebibytes("VmRSS"), 1),
-                   len(os.listdir(f"/proc/{proxy.process.pid}/fd")),
+                   proxy.process.descriptors(),
                    int(proxy.metrics().value("ringside_buffer_bytes")) // 1024)
 
 

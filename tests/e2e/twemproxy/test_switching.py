@@ -6,13 +6,13 @@ import pytest
 
 from harness import PROGRAM, Workload, is_error, run, wait_until
 from harness.process import attempt
+from harness.sizes import QUICK
 from rebalance.support import FAST, begin_move, filled, finish_move, refused_start
 
 from .support import Nutcracker, missing, server, varied_keys, write
 
 MODULA = {"twemproxy": {"distribution": "modula", "hash": "murmur"}}
 KETAMA = {"twemproxy": {"distribution": "ketama", "hash": "md5", "hash_tag": "{}"}}
-QUICK = {"interval": "200ms", "failures": 3}
 
 
 @pytest.fixture
