@@ -89,13 +89,13 @@ def test_client_that_leaves_while_blocked_takes_no_element(proxy, nodes, client,
 
 @pytest.mark.parametrize("count", [1, 3], ids=["one node", "three nodes"])
 def test_pop_waits_its_own_timeout_and_not_the_request_timeout(lab, nodes, count):
-    proxy = lab.proxy(nodes, timeouts={"request": "400ms"})
+    proxy = lab.proxy(nodes, timeouts={"request": "1500ms"})
     queues = proxy.key_on_each(nodes[:count])
     client = proxy.client()
     start = time.monotonic()
-    client.send("BLPOP", *queues, 1.5)
+    client.send("BLPOP", *queues, 2.5)
     assert client.read_raw() == b"*-1\r\n"
-    assert time.monotonic() - start > 1.4
+    assert time.monotonic() - start > 2.4
 
 
 def test_bad_timeouts_and_wrong_types_get_redis_errors(proxy, nodes, twins):

@@ -3,6 +3,7 @@
 import pytest
 
 from harness import is_error, run
+from harness.sizes import QUICK
 
 
 def nonzero(counts):
@@ -83,7 +84,7 @@ def test_cross_node_counts_only_commands_that_were_split(proxy, nodes, client):
 
 
 def test_node_up_follows_a_node_with_no_client_traffic(lab, nodes):
-    proxy = lab.proxy(nodes, coordination="none", health={"interval": "100ms"})
+    proxy = lab.proxy(nodes, coordination="none", health=QUICK)
     for node in nodes:
         proxy.wait_for("ringside_node_up", 1, node=node.name)
     nodes[1].stop()

@@ -8,11 +8,12 @@ import re
 import pytest
 
 from harness import is_error, once_served, wait_until
+from harness.sizes import UNHURRIED
 
 
 @pytest.fixture
 def proxy(lab, nodes):
-    return lab.proxy(nodes, workers=1, coordination="none", timeouts={"request": "500ms"})
+    return lab.proxy(nodes, workers=1, coordination="none")
 
 
 def link_that_last_ran(node, command):
@@ -20,7 +21,8 @@ def link_that_last_ran(node, command):
     return re.search(rf"(?m)^id=(\d+) .* cmd={command} ", node.call("CLIENT LIST").decode())[1]
 
 
-def test_reply_that_comes_after_the_timeout_reaches_no_other_request(proxy, nodes):
+def test_reply_that_comes_after_the_timeout_reaches_no_other_request(lab, nodes):
+    proxy = lab.proxy(nodes, workers=1, coordination="none", timeouts={"request": "500ms"})
     late, *others = proxy.keys_on(nodes[0], 10)
     first, second = proxy.client(), proxy.client()
     for key in (late, *others):
@@ -34,7 +36,10 @@ def test_reply_that_comes_after_the_timeout_reaches_no_other_request(proxy, node
         assert once_served(first, "GET", key) == key.encode()
 
 
-def test_one_slow_node_fails_an_mget_once_and_the_next_reply_is_right(proxy, nodes, client):
+def test_one_slow_node_fails_an_mget_once_and_the_next_reply_is_right(lab, nodes):
+    proxy = lab.proxy(nodes, workers=1, coordination="none", timeouts={"request": "2s"},
+                      health=UNHURRIED)
+    client = proxy.client()
     a, b, c = proxy.key_on_each(nodes)
     once_served(client, "MSET", a, 1, b, 2, c, 3)
 

@@ -5,6 +5,7 @@ from hot_keys.support import repeat_until
 from rebalance.support import Growth, finish_move
 
 from harness import wait_until
+from harness.sizes import QUICK
 
 from .support import fetch, locate, status, status_when
 
@@ -85,7 +86,7 @@ def test_locate_says_what_is_wrong_with_a_question(proxy):
 
 
 def test_move_and_ejection_show_in_the_status_and_in_locate(lab, nodes):
-    growth = Growth(lab, nodes, health={"interval": "200ms"})
+    growth = Growth(lab, nodes, health=QUICK)
     proxy, (key,) = growth.proxy, growth.moving(1)
     growth.begin()
     report = status_when(proxy, lambda now: now["state"] == "moving"

@@ -8,17 +8,18 @@ import os
 
 FULL = os.environ.get("RINGSIDE_FULL") == "1"
 
-QUICK = {"interval": "200ms", "failures": 3}
-DETECTION = 0.6  # seconds, with QUICK
+# A node is taken back soon, but a stall of a second on a busy machine does not eject it.
+QUICK = {"interval": "200ms", "failures": 6}
+DETECTION = 1.2  # seconds, with QUICK
 
-# So slow to eject that even on a busy machine a restart is over first.
+# So slow to eject that a restart, or a long command, is over first even on a busy machine.
 UNHURRIED = {"failures": 40}
 
 # At full size a failure is noticed as late as it is by default.
-HEALTH = {} if FULL else {"interval": "100ms"}
+HEALTH = {} if FULL else QUICK
 
 # For a proxy in a case that has a full size. These timeouts are the product's defaults.
-SCALED = {"timeouts": {"connect": "1s", "request": "2s"}, **({} if FULL else {"health": QUICK})}
+SCALED = {"timeouts": {"connect": "1s", "request": "2s"}, "health": HEALTH}
 
 
 def size(small, full):

@@ -3,6 +3,7 @@
 import pytest
 
 from harness import once_served, wait_until
+from harness.sizes import QUICK
 
 from .support import filled, refused_edit, refused_start, stamp
 
@@ -49,7 +50,7 @@ def test_allowed_strays_are_kept_until_a_move_would_make_them_live(lab, nodes):
 
 def test_first_start_accepts_a_founding_node_when_it_is_first_seen(lab):
     nodes = [*lab.nodes(2), lab.node(start=False)]
-    proxy = lab.proxy(nodes, health={"interval": "100ms", "on_failure": "wait"})
+    proxy = lab.proxy(nodes, health={**QUICK, "on_failure": "wait"})
     client = proxy.client()
     first, _, last = proxy.key_on_each(nodes)
     assert client.call("SET", first, "v") == "OK"

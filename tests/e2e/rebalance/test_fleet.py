@@ -4,6 +4,7 @@ import re
 
 from harness import wait_until
 from harness.outages import epoch
+from harness.sizes import QUICK
 
 from .support import FAST, begin_move, edit, filled, is_moving, refused_start, stamp
 
@@ -131,7 +132,7 @@ def test_serve_with_nodes_that_differ_from_the_record_is_refused(lab, nodes):
 
 
 def test_edit_that_removes_dead_nodes_stands_without_a_majority(lab, nodes):
-    proxy = lab.proxy(nodes, health={"interval": "100ms"})
+    proxy = lab.proxy(nodes, health=QUICK)
     client = proxy.client()
     kept, *lost = proxy.key_on_each(nodes)
     client.pipeline(("SET", key, "v") for key in (kept, *lost))

@@ -6,9 +6,16 @@ import threading
 import pytest
 
 from harness import is_error, wait_until
+from harness.sizes import UNHURRIED
 from harness.waiting import PATIENCE
 
-from .support import BALLAST, FAST, edit
+from .support import BALLAST, FAST, Growth, edit
+
+
+@pytest.fixture
+def growth(lab, nodes):
+    """Probes share the sweep's link, so they wait behind a stalled or a very large RESTORE."""
+    return Growth(lab, nodes, health=UNHURRIED)
 
 
 def test_key_with_100_seconds_to_live_keeps_them_whether_read_or_swept(growth, client):

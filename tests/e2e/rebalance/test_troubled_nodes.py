@@ -3,10 +3,9 @@
 import pytest
 
 from harness import Error, is_error, wait_until
+from harness.sizes import QUICK, SCALED
 
 from .support import FAST, Growth, edit, make_full
-
-QUICK_HEALTH = {"interval": "100ms", "failures": 3}
 
 
 def test_move_to_a_full_node_pauses_says_why_and_loses_no_key(lab, nodes):
@@ -45,7 +44,7 @@ def test_node_added_to_a_pool_of_full_nodes_takes_keys_off_them(growth, proxy, c
 
 @pytest.mark.parametrize("victim", ["old owner", "new owner"])
 def test_move_ends_with_nothing_stale_when_a_node_dies_in_the_middle(lab, nodes, victim):
-    growth = Growth(lab, nodes, health=QUICK_HEALTH)
+    growth = Growth(lab, nodes, health=QUICK)
     proxy, load = growth.proxy, growth.load
     dying = growth.new if victim == "new owner" else nodes[0]
     keys = list(map(load.key, range(load.count)))
@@ -66,7 +65,7 @@ def test_move_ends_with_nothing_stale_when_a_node_dies_in_the_middle(lab, nodes,
 
 @pytest.mark.parametrize("victim", ["old owner", "new owner"])
 def test_node_that_freezes_in_the_middle_of_a_move_brings_back_nothing_stale(lab, nodes, victim):
-    growth = Growth(lab, nodes, health=QUICK_HEALTH, timeouts={"connect": "1s", "request": "1s"})
+    growth = Growth(lab, nodes, **SCALED)
     proxy, load = growth.proxy, growth.load
     frozen = growth.new if victim == "new owner" else nodes[0]
     with load.running(proxy):

@@ -7,7 +7,7 @@ import pytest
 from harness import Client, Endpoint, Error, once_served, wait_until
 from harness.copies import holdings
 from harness.resp import pairs
-from harness.sizes import HEALTH
+from harness.sizes import DETECTION, HEALTH
 
 KEYS = [b"key:%d" % i for i in range(300)]
 
@@ -19,7 +19,7 @@ class Sentinel:
         config.write_text(
             f"bind {self.endpoint.host}\nport {self.endpoint.port}\n"
             f"sentinel monitor main {primary.endpoint.host} {primary.endpoint.port} 1\n"
-            "sentinel down-after-milliseconds main 1000\n"
+            "sentinel down-after-milliseconds main 2000\n"
             "sentinel failover-timeout main 3000\n")
         self.process = lab.process("redis-server", config, "--sentinel")
         wait_until(self.endpoint.accepts, "the sentinel listens")
@@ -90,7 +90,7 @@ def test_pair_that_is_wholly_down_is_not_ejected(site):
     site.primary.stop()
     site.proxy.wait_for("ringside_node_up", 0, node="pair")
     # Long enough for a plain node to be ejected several times over.
-    deadline = time.monotonic() + 3
+    deadline = time.monotonic() + 3 * DETECTION
 
     def refused_until_the_deadline():
         reply = site.client.call("SET", site.key, 1)

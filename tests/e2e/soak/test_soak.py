@@ -11,7 +11,7 @@ import pytest
 
 from harness import Workload, wait_until
 from harness.outages import lasting
-from harness.sizes import report
+from harness.sizes import QUICK, report
 from harness.workload import ERROR, MISS, RETURNED, STALE
 
 from .actor import Actor
@@ -24,7 +24,7 @@ ACTORS = 8
 SETTINGS = {
     "timeouts": {"connect": "1s", "request": "2s"},
     "hot_keys": {"cache": True, "prefixes": ["soak:"]},
-    **({} if SECONDS else {"health": {"interval": "300ms"}})}
+    **({} if SECONDS else {"health": QUICK})}
 
 ZERO_AT_REST = (
     "client_connections", "requests_in_flight", "blocked_clients", "node_ejected",
