@@ -250,4 +250,4 @@ def test_huge_file_in_place_of_the_config_is_a_rejected_reload(capped):
         huge.truncate(1024 * MIB)
     (proxy.directory / "huge").rename(proxy.config_path)
     proxy.wait_for_log("larger than 4 MiB")
-    assert proxy.reloads("rejected") == 1
+    proxy.wait_for("ringside_config_reloads_total", 1, result="rejected")

@@ -171,7 +171,7 @@ def test_bad_file_is_logged_and_counted_and_changes_nothing(proxy, nodes, client
     wait_until(lambda: proxy.reloads("rejected"), "the file is rejected")
     wait_until(lambda: clue in proxy.log()[logged:], "the log gives the cause")
     assert proxy.reloads("applied") == applied
-    assert proxy.get("/readyz")[0] == 200
+    wait_until(lambda: proxy.get("/readyz")[0] == 200, "it is ready with the file still bad")
     assert_filled(client)
 
     proxy.reload(nodes=nodes[:2])

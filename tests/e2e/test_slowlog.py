@@ -24,7 +24,7 @@ def test_request_held_up_by_its_node_is_logged_as_redis_would(lab, nodes):
     key = proxy.key_on(nodes[1])
     client.call("SLOWLOG", "RESET")
     before = time.time()
-    nodes[1].call("CLIENT", "PAUSE", 900, "WRITE")
+    nodes[1].call("CLIENT", "PAUSE", 1500, "WRITE")
     client.call("SET", key, "a secret")
 
     [[_, when, microseconds, words, address, name]] = client.call("SLOWLOG", "GET")

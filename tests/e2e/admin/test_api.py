@@ -35,7 +35,8 @@ def test_rates_follow_the_traffic_and_fall_when_it_stops(proxy, nodes, client):
 
     def busy():
         report = status(proxy)
-        return by_name(report, "requests_per_second")["b"] > 0 and report
+        # A second that has caught only part of one pipeline has other ratios.
+        return by_name(report, "requests_per_second")["b"] > 3 * len(missed) and report
 
     report = repeat_until(busy, "the traffic shows", client, *reads)
     assert by_name(report, "hit_ratio") == {"a": 1, "b": 0, "c": None}

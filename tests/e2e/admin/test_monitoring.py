@@ -60,14 +60,17 @@ def test_real_prometheus_scrapes_the_proxy_and_has_data_for_every_query(lab, pro
 
     wait_until(started, "Prometheus is ready", timeout=60)
     wait_until(lambda: query("rate(ringside_requests_total[1m])"), "two scrapes", timeout=60)
-    assert query("sum(ringside_requests_total)")[0]["value"][1] == "3"
+    # A scrape that takes over a second fails, and leaves every series stale until the next.
+    (total,) = wait_until(lambda: query("sum(ringside_requests_total)"), "there is a count")
+    assert total["value"][1] == "3"
 
     for text in RULES:
-        assert query(text) == [], f"a healthy proxy alerts: {text}"
+        wait_until(lambda: query(f"({text}) or absent(ringside_ready)") == [],
+                   f"a healthy proxy does not alert: {text}")
     for panel in DASHBOARD["panels"]:
         for target in panel.get("targets", []):
             # Some panels show only what is wrong.
-            series = query(target["expr"].removesuffix(" > 0"))
-            assert series, f"no data for {target['expr']}"
+            text = target["expr"].removesuffix(" > 0")
+            series = wait_until(lambda: query(text), f"there is data for {text}")
             legend = re.findall(r"{{(\w+)}}", target.get("legendFormat", ""))
             assert set(legend) <= set(series[0]["metric"]), panel["title"]

@@ -8,6 +8,7 @@ from harness.outages import (
     durable_nodes, epoch, killed, lasting, tally, wait_until_ejected, wait_until_whole)
 from harness.sizes import FULL, SCALED, report
 from harness.workload import RETURNED, STALE
+from rebalance.support import HELD
 
 from .support import stored_epoch
 
@@ -52,13 +53,17 @@ def test_each_node_in_turn_is_killed_and_returns_with_nothing_stale(nodes, etcd,
 
 
 def test_resize_loses_nothing_when_the_etcd_leader_is_killed_in_it(lab, nodes, etcd, proxies, load):
-    more, leader = [*nodes, lab.node()], etcd.leader()
+    more = [*nodes, lab.node()]
+    # The load moves its own keys as it uses them, so only these keep the move open.
+    Workload(3000, prefix="ballast:").fill(proxies[0])
     with load.running(*proxies):
         for proxy in proxies:
-            proxy.write(nodes=more, rebalance={"keys_per_second": KEYS // 10})
+            proxy.write(nodes=more, rebalance=HELD)
         proxies[0].wait_for("ringside_rebalance_active", 1)
-        leader.stop()
+        etcd.leader().stop()
         assert proxies[0].metrics().value("ringside_rebalance_active") == 1
+        for proxy in proxies:
+            proxy.write(rebalance={"keys_per_second": KEYS // 10})
         for proxy in proxies:
             proxy.wait_until_settled(timeout=60)
         load.wait_for_traffic()

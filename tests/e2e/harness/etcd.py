@@ -121,13 +121,14 @@ class Etcd:
 
     def records(self):
         """Every key, with its value."""
-        pairs = self.call("kv/range", key=_base64("\0"), range_end=_base64("\0")).get("kvs", [])
+        answer = self._once_answered("kv/range", key=_base64("\0"), range_end=_base64("\0"))
         return {base64.b64decode(pair["key"]).decode(): base64.b64decode(pair["value"]).decode()
-                for pair in pairs}
+                for pair in answer.get("kvs", [])}
 
     def put(self, key, value):
         """Gives the new revision."""
-        return self.call("kv/put", key=_base64(key), value=_base64(value))["header"]["revision"]
+        answer = self._once_answered("kv/put", key=_base64(key), value=_base64(value))
+        return answer["header"]["revision"]
 
     def add_user(self, name, password, prefix, permission="READWRITE"):
         self.call("auth/user/add", name=name, password=password)
@@ -152,6 +153,14 @@ class Etcd:
             login = self._post(member, "auth/authenticate", self._root, {})
             headers["Authorization"] = login["token"]
         return self._post(member, method, request, headers)
+
+    def _once_answered(self, method, **request):
+        """A leader that stalls is replaced, and until then etcd refuses every call."""
+        def answered():
+            with contextlib.suppress(Refused):
+                return self.call(method, **request)
+
+        return wait_until(answered, f"etcd answers {method}")
 
     def _running(self):
         return [member for member in self.members

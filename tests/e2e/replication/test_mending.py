@@ -36,7 +36,7 @@ def test_copy_does_not_go_on_differing_from_a_first_owner_that_lost_the_key(pool
     client.call("SET k 1")
     pool.owners("k")[0].call("DEL k")
     wait_until(lambda: mended(pool), "a copy is mended")
-    assert pool.audit() == {}
+    pool.wait_until_equal()
 
 
 def test_equal_copies_are_left_alone(pool, client):

@@ -82,7 +82,8 @@ def test_reads_go_to_the_next_owner_while_one_is_dead(lab, read_from):
     client.pipeline(("SET", key, key) for key in keys)
     pool.nodes[1].stop()
     assert client.pipeline(("GET", key) for key in keys) == keys
-    pool.proxy.wait_for("ringside_node_up", 0, node="b")
+    # ringside_node_up falls before the workers have been told, and this rises after.
+    wait_until(lambda: pool.proxy.metrics().value("ringside_under_replicated_share"), "b is down")
     assert client.pipeline(("GET", key) for key in keys) == keys
     assert client.call("MGET", *keys) == keys
 
