@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from . import client
+from .report import markdown
 from .rig import Contender, Rig
 
 Row = dict[str, str | float]
@@ -38,15 +39,7 @@ class TunedRig(Rig):
 
 
 def table(rows: list[Row], columns: dict[str, tuple[str, str]]) -> str:
-    """Markdown. `columns` gives each field's heading and format; text has no format."""
+    """`columns` gives each field's heading and format. Text has no format, and comes first."""
     lines = [[heading for heading, _ in columns.values()]]
     lines += [[format(row[field], spec) for field, (_, spec) in columns.items()] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*lines)]
-    lines.insert(1, ["-" * width for width in widths])
-    sides = [">" if spec else "<" for _, spec in columns.values()]
-
-    def line(cells: list[str]) -> str:
-        padded = (f"{cell:{side}{width}}" for cell, side, width in zip(cells, sides, widths))
-        return "| " + " | ".join(padded) + " |"
-
-    return "\n".join(map(line, lines))
+    return markdown(lines, text_columns=sum(not spec for _, spec in columns.values()))
