@@ -75,7 +75,7 @@ listen: 127.0.0.1:6380          # or a list; host:port, "[v6]:port", unix:/path 
 
 #deny_commands: [flushall, flushdb, keys]
 
-#tls:
+#tls:                           # turning it on or off needs a restart
   #cert: server.pem
   #key: server.key
   #client_ca: ca.pem            # clients must show a certificate that it signed
