@@ -90,9 +90,9 @@ TEST(ModelHazards, RestoreOverAnExpiredKeyTripsNoWatchUnlessItIsDeletedFirst) {
 
 TEST(ModelHazards, ExpiryTripsAWatch) {
   same(R"(
-    a: SET k v PX 500
+    a: SET k v PX 1500
     a: WATCH k
-    ! pass 502
+    ! pass 1502
     a: MULTI
     a: EXEC | gives null)");
 }
