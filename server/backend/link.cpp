@@ -2,6 +2,7 @@
 
 #include "backend/node.h"
 #include "base/log.h"
+#include "resp/value.h"
 
 namespace ringside::backend {
 
@@ -47,7 +48,7 @@ void Link::select(std::uint32_t db) {
   const bool unused = state_ == State::kClosed && idle();
   if (!ready() && !idle()) held_db_ = held_db_.value_or(db_);
   db_ = db;
-  if (!unused) send_and_forget(resp::command({"SELECT", std::to_string(db)}));
+  if (!unused) send(resp::command({"SELECT", std::to_string(db)}), nullptr, kSelectTag);
 }
 
 void Link::start_waiting() {
@@ -174,7 +175,10 @@ void Link::deliver(std::string_view reply, Buffer* whole) {
     node_stats_.hits.add(framer_.strings());
     node_stats_.misses.add(framer_.nulls());
   }
-  if (waiter.sink == nullptr) return;
+  if (waiter.sink == nullptr) {
+    if (waiter.tag == kSelectTag && reply[0] == '-') on_failure(resp::Value(reply).text());
+    return;
+  }
   if (whole != nullptr) return waiter.sink->on_whole_reply(waiter.tag, *whole);
   waiter.sink->on_reply(waiter.tag, reply);
 }

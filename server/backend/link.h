@@ -50,6 +50,16 @@ inline bool is_link_error(std::string_view reply) {
   return reply.starts_with("-ERR ringside: node ");
 }
 
+// Whether `reply` says only that the node cannot answer now, and nothing about what was asked.
+inline bool is_outage(std::string_view reply) {
+  return is_link_error(reply) || reply.starts_with("-BUSY ") || reply.starts_with("-LOADING ") ||
+         reply.starts_with("-MASTERDOWN ");
+}
+// The same, or that it may not answer.
+inline bool is_no_answer(std::string_view reply) {
+  return is_outage(reply) || reply.starts_with("-NOPERM ");
+}
+
 class Link final : private StreamHandler {
  public:
   // A dead end fails every request. A probe connects even to a node that is down.
@@ -80,7 +90,7 @@ class Link final : private StreamHandler {
   }
   void send_and_forget(std::string_view request) { send(request, nullptr, 0); }
 
-  // For a link with one holder: later requests run in `db`, which must exist.
+  // For a link with one holder: later requests run in `db`, or the link is dropped.
   void select(std::uint32_t db);
 
   // Takes the environment's label, behind the requests that it has been given so far.
@@ -120,6 +130,8 @@ class Link final : private StreamHandler {
   static constexpr std::uint32_t kBusy = 2;
   static constexpr std::size_t kMostHeld = std::size_t{16} << 10;
   static constexpr Duration kLongestHold = std::chrono::milliseconds(1);
+
+  static constexpr std::uint32_t kSelectTag = 1;  // of a waiter with no sink
 
   struct Waiter {
     ReplySink* sink;

@@ -56,7 +56,7 @@ std::string start_hints(std::uint64_t epoch) {
   return resp::command({"SADD", kHintsKey, marker(epoch)});
 }
 
-Task<bool> read_hints(backend::NodePtr node, std::uint64_t epoch, std::vector<HintedKey>& keys) {
+Task<Hints> read_hints(backend::NodePtr node, std::uint64_t epoch, std::vector<HintedKey>& keys) {
   std::string cursor = "0";
   while (true) {
     backend::Batch batch(node->environment().scheduler);
@@ -65,7 +65,8 @@ Task<bool> read_hints(backend::NodePtr node, std::uint64_t epoch, std::vector<Hi
     // along.
     batch.call(link_to(node), {"SISMEMBER", kHintsKey, marker(epoch)});
     co_await batch.wait();
-    if (batch[0].is_error() || batch[1].integer() != 1) co_return false;
+    if (backend::is_outage(batch.first_error().value_or(""))) co_return Hints::kOutOfReach;
+    if (batch[0].is_error() || batch[1].integer() != 1) co_return Hints::kNotWhole;
     for (const resp::Value hint : batch[0][1].elements()) {
       const std::size_t colon = hint.text().find(':');
       if (const auto db = parse_integer(hint.text().substr(0, colon))) {
@@ -74,7 +75,7 @@ Task<bool> read_hints(backend::NodePtr node, std::uint64_t epoch, std::vector<Hi
       }
     }
     cursor = batch[0][0].text();
-    if (cursor == "0") co_return true;
+    if (cursor == "0") co_return Hints::kWhole;
   }
 }
 

@@ -20,11 +20,12 @@ Task<std::string> spoil_hints(routing::Router& router);
 // The command that starts an empty set for the ejection at `epoch`.
 std::string start_hints(std::uint64_t epoch);
 
-// Adds a node's hints to `keys`. False if they are not provably whole.
 struct HintedKey {
   std::uint32_t db;
   std::string key;
 };
-Task<bool> read_hints(backend::NodePtr node, std::uint64_t epoch, std::vector<HintedKey>& keys);
+// Adds a node's hints to `keys`, and says whether they are provably whole.
+enum class Hints { kWhole, kNotWhole, kOutOfReach };
+Task<Hints> read_hints(backend::NodePtr node, std::uint64_t epoch, std::vector<HintedKey>& keys);
 
 }  // namespace ringside::failover

@@ -107,10 +107,7 @@ Task<Done> Prober::run(Probe& probe) {
   batch.call(link, {"DBSIZE"});
   co_await batch.wait();
   for (const resp::Value reply : batch.replies()) {
-    if (!backend::is_link_error(reply.bytes()) && !reply.is_error("LOADING") &&
-        !reply.is_error("BUSY") && !reply.is_error("MASTERDOWN")) {
-      continue;
-    }
+    if (!backend::is_outage(reply.bytes())) continue;
     if (!probe.counted) count_failure(probe, reply.text());
     co_return Done{};
   }

@@ -103,8 +103,13 @@ Task<std::string> clean(Pool& pool, const Pool::View& view, std::size_t index) {
     std::vector<failover::HintedKey> hinted;
     bool whole = member.hints != 0;
     for (std::size_t other = 0; other < view.nodes.size() && whole; ++other) {
-      if (other != index)
-        whole = co_await failover::read_hints(view.nodes[other], member.hints, hinted);
+      if (other == index) continue;
+      const failover::Hints hints =
+          co_await failover::read_hints(view.nodes[other], member.hints, hinted);
+      // The seal needs that node anyway, so it is tried again.
+      if (hints == failover::Hints::kOutOfReach && !record.members[other].ejected)
+        co_return cannot(record.members[other], "its hints cannot be read");
+      whole = hints == failover::Hints::kWhole;
     }
     if (whole) {
       log::info("node \"{}\" keeps its keys, but for {} written in its absence", member.name,

@@ -62,7 +62,7 @@ Task<std::string> read_streams(Caller caller, const commands::Command& command, 
     for (std::size_t i = 0; i < keys.size(); ++i) {
       const std::string_view id = args[keys[i] + keys.size()];
       if (!checks[i].is_error() && (id == ">" || is_entry_id(id))) continue;
-      if (backend::is_link_error(checks[i].bytes())) co_return checks[i].copy();
+      if (backend::is_no_answer(checks[i].bytes())) co_return checks[i].copy();
       read(checks, keys[i]);  // for the error in Redis's words
       co_await checks.wait();
       if (checks.last().is_error()) co_return checks.last().copy();

@@ -95,6 +95,7 @@ Plan plan_dbsize(const Caller& caller, const resp::Request& request) {
     std::int64_t sum = 0;
     for (std::size_t i = 0; i < replies.size(); i += 2) {
       if (replies[i].is_error()) return replies[i].copy();
+      if (backend::is_outage(replies[i + 1].bytes())) return replies[i + 1].copy();
       sum += std::max<std::int64_t>(replies[i].integer() - replies[i + 1].integer(), 0);
     }
     return resp::integer((sum + copies - 1) / copies);

@@ -15,11 +15,6 @@ bool has_flag(resp::Value description, std::string_view flag) {
                              [&](resp::Value each) { return each.text() == flag; });
 }
 
-// A plain ERR from COMMAND GETKEYS says that the call names no key, so any node can answer it.
-bool leaves_keys_unknown(std::string_view reply) {
-  return backend::is_link_error(reply) || (reply.starts_with('-') && !reply.starts_with("-ERR "));
-}
-
 commands::Command describe(resp::Value description) {
   const auto number = [&](std::size_t at) {
     return static_cast<std::int16_t>(description[at].integer());
@@ -58,7 +53,7 @@ Task<LearnedCommands::Lesson> LearnedCommands::learn(Caller caller, resp::Args a
   if (!entries_.contains(name)) {
     std::string request = resp::command({"COMMAND", "INFO", name});
     const std::string reply = co_await ask(caller, caller.home(), std::move(request));
-    if (backend::is_link_error(reply) || resp::Value(reply).is_error("BUSY")) lesson.error = reply;
+    if (backend::is_outage(reply)) lesson.error = reply;
     const resp::Value description = resp::Value(reply)[0];
     if (description[0].text().empty()) co_return lesson;
     const Entry entry{describe(description), has_flag(description, "movablekeys")};
@@ -72,7 +67,8 @@ Task<LearnedCommands::Lesson> LearnedCommands::learn(Caller caller, resp::Args a
     std::vector<std::string_view> question{"COMMAND", "GETKEYS"};
     question.insert(question.end(), args.begin(), args.end());
     const std::string reply = co_await ask(caller, caller.home(), resp::command(question));
-    if (leaves_keys_unknown(reply)) lesson.error = reply;
+    // Any other error says that the call names no key, so any node can answer it.
+    if (backend::is_no_answer(reply)) lesson.error = reply;
     for (const resp::Value key : resp::Value(reply).elements())
       lesson.keys.emplace_back(key.text());
   }

@@ -60,15 +60,21 @@ Task<std::string> check_database(Caller caller, std::int64_t db) {
   if (db >= 0 && db < router.known_databases) co_return std::string(resp::kOk);
   const std::vector<backend::NodePtr> nodes = router.serving();
   backend::Batch batch(caller.scheduler());
+  backend::Batch back(caller.scheduler());
   for (const backend::NodePtr& node : nodes) {
     backend::Link& link = node->shared_link(0, resp::Protocol::kResp2);
     batch.call(link, {"SELECT", std::to_string(db)});
-    link.send_and_forget(resp::command({"SELECT", "0"}));
+    back.call(link, {"SELECT", "0"});
   }
+  co_await back.wait();
   co_await batch.wait();
+  for (std::size_t i = 0; i < nodes.size(); ++i) {
+    const bool stranded = !batch[i].is_error() && back[i].is_error();
+    if (stranded && !backend::is_link_error(back[i].bytes())) nodes[i]->drop_links();
+  }
   bool accepted = false;
   for (const resp::Value reply : batch.replies()) {
-    if (reply.is_error() && !backend::is_link_error(reply.bytes())) co_return reply.copy();
+    if (reply.is_error() && !backend::is_outage(reply.bytes())) co_return reply.copy();
     accepted = accepted || !reply.is_error();
   }
   if (!accepted) co_return batch[0].copy();

@@ -181,7 +181,7 @@ Task<std::string> set_all_if_absent(Caller caller, resp::Args args) {
       }
     }
     co_await batch.wait();
-    co_return reply;
+    co_return batch.first_error().value_or(reply);
   }
   co_return resp::integer(1);
 }

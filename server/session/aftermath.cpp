@@ -11,6 +11,12 @@ namespace {
 // Past this, writes wait for all their copies, which holds their clients back.
 constexpr std::size_t kLongestBacklog = 8192;
 
+// Whether its reply is the only place where what it removed is left.
+bool takes(const commands::Command& command) {
+  return command.name == "getdel" ||
+         (command.name.find("pop") != std::string_view::npos && !command.name.ends_with("push"));
+}
+
 }  // namespace
 
 Aftermath::Aftermath(Session& session) : worker_(session.worker), session_(&session) {}
@@ -24,8 +30,7 @@ std::unique_ptr<Aftermath> Aftermath::of(Session& session, const commands::Comma
       [&](std::uint32_t db, const commands::Command& each, resp::Args words) {
         if (!each.may_write()) return;
         if (!aftermath) aftermath = std::make_unique<Aftermath>(session);
-        aftermath->takes_ = aftermath->takes_ || each.name.find("pop") != std::string_view::npos ||
-                            each.name == "getdel";
+        aftermath->only_takes_ = aftermath->only_takes_ && takes(each);
         const commands::Positions keys = commands::find_keys(each, words);
         aftermath->every_key_ = aftermath->every_key_ || keys.empty();
         // The other keys of a STORE are only read.
@@ -88,7 +93,7 @@ void Aftermath::on_reply(std::uint32_t tag, std::string_view reply) {
 void Aftermath::on_copied(bool awaited, const std::string& error) {
   const std::string_view cause = resp::Value(error).text();
   // Better that an element is handed out again after a failover than that it is lost now.
-  const bool fails = awaited && !takes_;
+  const bool fails = awaited && !only_takes_;
   if (!error.empty() && !fails) log::warn("a write was not copied to one of its owners: {}", cause);
   if (!error.empty() && fails && !reply_.empty() && !resp::Value(reply_).is_error()) {
     reply_ = worker_.count(

@@ -40,7 +40,7 @@ class Aftermath final : public backend::ReplySink, private replication::CopyWait
   std::vector<std::pair<std::uint32_t, std::string>> keys_;
   bool every_key_ = false;
   bool copied_ = false;
-  bool takes_ = false;  // its reply carries what it removed
+  bool only_takes_ = true;  // each of its writes is a pop
   std::uint32_t tag_ = 0;
   std::string reply_;
   std::size_t copies_ = 0;   // still under way

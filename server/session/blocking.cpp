@@ -19,9 +19,11 @@ using backend::Batch;
 using commands::BlockingForm;
 using commands::Command;
 
-// Replaces XREAD's "$" with the ID that it means now, so that a second try skips no entry.
-Task<Done> fix_stream_ids(routing::Caller caller, resp::Args args, const commands::Positions& keys,
-                          BlockingForm& form) {
+// Replaces XREAD's "$" with the ID that it means now, so that a second try skips no entry. Gives an
+// error, or nothing.
+Task<std::string> fix_stream_ids(routing::Caller caller, resp::Args args,
+                                 const routing::Placement& placement, BlockingForm& form) {
+  const commands::Positions& keys = placement.keys;
   Batch batch(caller.scheduler());
   std::vector<std::size_t> places;
   for (const std::uint32_t key : keys) {
@@ -31,11 +33,15 @@ Task<Done> fix_stream_ids(routing::Caller caller, resp::Args args, const command
   }
   co_await batch.wait();
   for (std::size_t i = 0; i < places.size(); ++i) {
+    // One node can be left to resolve it, if it forbids XINFO.
+    if (placement.spread ? backend::is_no_answer(batch[i].bytes())
+                         : backend::is_outage(batch[i].bytes()))
+      co_return batch[i].copy();
     const std::string_view last = batch[i].field("last-generated-id").text();
     if (!last.empty()) form.set_argument(places[i], std::string(last));
     if (batch[i].is_error("ERR no such key")) form.set_argument(places[i], "0-0");
   }
-  co_return Done{};
+  co_return std::string();
 }
 
 Task<std::string> try_at_once(routing::Caller caller, const BlockingForm& form) {
@@ -69,7 +75,10 @@ Task<std::string> handle_blocking(Session& session, const Command& command, resp
   }
   const bool for_ever = *form.timeout() == Duration();
   const TimePoint deadline = caller.scheduler().now() + *form.timeout();
-  if (command.name == "xread") co_await fix_stream_ids(caller, request.args, placement.keys, form);
+  if (command.name == "xread") {
+    const std::string error = co_await fix_stream_ids(caller, request.args, placement, form);
+    if (!error.empty()) co_return error;
+  }
 
   Ticket ticket;
   WaitForChange change(caller.scheduler());

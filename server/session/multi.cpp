@@ -46,15 +46,16 @@ Plan plan_split(const routing::Caller& caller, const Command& command, resp::Arg
 }
 
 // The part of EXEC that needs the nodes' word before the transaction can be laid out: which
-// database each command runs in, and that its functions are there.
-Task<std::vector<std::uint32_t>> survey(Session& session, const Multi& multi) {
+// database each command runs in, and that its functions are there. Gives an error, or nothing.
+Task<std::string> survey(Session& session, const Multi& multi,
+                         std::vector<std::uint32_t>& databases) {
   routing::Caller caller = session.caller;
-  std::vector<std::uint32_t> databases;
   for (const Multi::Queued& each : multi.queued) {
     const resp::Args args = each.request.view().args;
     if (each.command->name == "select") {
       const std::int64_t db = parse_integer(args[1]).value_or(-1);
       const std::string reply = co_await routing::check_database(caller, db);
+      if (backend::is_no_answer(reply)) co_return reply;
       if (reply == resp::kOk) caller.db = static_cast<std::uint32_t>(db);
     } else if (each.command->name.starts_with("fcall")) {
       routing::Placement placement;
@@ -63,7 +64,7 @@ Task<std::vector<std::uint32_t>> survey(Session& session, const Multi& multi) {
     }
     databases.push_back(caller.db);
   }
-  co_return databases;
+  co_return std::string();
 }
 
 // Adds a plan for each command that goes to the nodes. Gives an error if one of them cannot.
@@ -170,7 +171,10 @@ Task<std::string> handle_exec(Session& session, const Command& command, resp::Re
   if (!session.multi) co_return resp::error("ERR EXEC without MULTI");
   Worker& worker = session.worker;
   std::vector<std::uint32_t> databases;
-  if (!session.multi->spoiled) databases = co_await survey(session, *session.multi);
+  if (!session.multi->spoiled) {
+    const std::string error = co_await survey(session, *session.multi, databases);
+    if (!error.empty()) co_return spoil_multi(session, command, error);
+  }
   const std::unique_ptr<Multi> multi = std::move(session.multi);
   const std::unique_ptr<Watch> watch = std::move(session.watch);
   if (multi->spoiled) {

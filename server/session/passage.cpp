@@ -77,10 +77,15 @@ Task<std::string> handle_at_gate(Session& session, const Command& command, resp:
   const TimePoint arrived = worker.scheduler.now();
   Needs needs;
   while (!session.closed()) {
+    std::string unproven;
     for (const std::int64_t db : unproven_databases(session, command, request.args)) {
-      co_await routing::check_database(session.caller, db);
+      const std::string reply = co_await routing::check_database(session.caller, db);
+      if (backend::is_no_answer(reply)) unproven = reply;
     }
     needs = needs_of(session, command, request.args);
+    // Its keys in that database would be neither moved, hinted nor copied.
+    if (needs.wait == Needs::Wait::kNo && !unproven.empty())
+      co_return spoil_multi(session, command, unproven);
     if (needs.wait == Needs::Wait::kNo) break;
     const TimePoint deadline =
         arrived + (needs.wait == Needs::Wait::kForGroups ? kLongestWaitForGroups

@@ -162,10 +162,14 @@ Task<std::string> Subscriber::subscribe(Kind kind, resp::Args names) {
   }
   co_await confirmations();
   holding_ = false;
-  const auto home = std::ranges::find(legs_, session_.caller.home(), &Leg::node);
-  if (home != legs_.end() && !home->error.empty()) {
+  for (const std::string_view name : names) {
+    // The node that its messages are published on.
+    const routing::Caller& caller = session_.caller;
+    const auto leg =
+        std::ranges::find(legs_, kind == kShard ? caller.owner(name) : caller.home(), &Leg::node);
+    if (leg == legs_.end() || leg->error.empty()) continue;
     session_.quit();
-    co_return home->error;
+    co_return leg->error;
   }
   session_.push(std::exchange(held_, {}));
   co_return std::string();

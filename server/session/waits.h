@@ -75,8 +75,11 @@ class WaitOnNode final : private backend::ReplySink {
 
   void unblock() {
     if (!reply_.empty()) return;
-    if (!link_->ready() || unblocks_.first_error()) {
-      reply_ = resp::null_array(link_->protocol());
+    // The shared link may have been lost by chance, so one failure is no reason to give up.
+    const auto failed = [](resp::Value reply) { return reply.is_error(); };
+    if (!link_->ready() || std::ranges::count_if(unblocks_.replies(), failed) > 1) {
+      // Once the request has gone out, the link's error says that it may have run.
+      if (!link_->ready()) reply_ = resp::null_array(link_->protocol());
       return link_->drop(stats::Error::kLinkLost, "gave up waiting");
     }
     // It may overtake the command that it is meant for, so it is repeated.

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from harness import is_error, run
+from harness.relay import lose_once
 
 
 @pytest.fixture(scope="module")
@@ -40,13 +41,7 @@ def test_command_without_its_key_gets_the_nodes_own_error(proxy, nodes, client, 
 
 @pytest.mark.parametrize("question", [b"INFO\r\n$8\r\ntoy.last", b"GETKEYS"])
 def test_command_is_not_run_if_the_question_about_it_is_lost(lab, nodes, question):
-    to_lose = [question]
-
-    def lose_once(request):
-        if to_lose and question in request:
-            raise ConnectionResetError(to_lose.pop())
-
-    relay = lab.relay(nodes[0], on_request=lose_once)
+    relay = lab.relay(nodes[0], on_request=lose_once(question))
     proxy = lab.proxy([nodes[0].entry(address=str(relay.endpoint)), *nodes[1:]])
     client, key = proxy.client(), proxy.key_on(nodes[1])
     assert 'node "a" failed' in str(client.call("TOY.LAST", key))

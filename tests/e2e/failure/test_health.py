@@ -71,12 +71,9 @@ def test_node_that_answers_busy_is_ejected_until_its_script_is_killed(proxy, nod
     node = nodes[1]
     kept, changed = proxy.keys_on(node, 2)
     set_all(client, [kept, changed], "old")
-    node.call("CONFIG SET busy-reply-threshold 10")
-    node.direct().send("EVAL", "while true do end", 0)
-    wait_until_ejected([proxy], node)
-    assert client.call("SET", changed, "new") == "OK"
-
-    assert node.call("SCRIPT KILL") == "OK"
+    with node.busy():
+        wait_until_ejected([proxy], node)
+        assert client.call("SET", changed, "new") == "OK"
     wait_until_whole([proxy])
     assert "BUSY" in cause_logged(proxy, node)
     assert client.call("MGET", kept, changed) == [b"old", b"new"]

@@ -90,6 +90,19 @@ class Node(Server):
         finally:
             self.call("CLIENT UNPAUSE")
 
+    @contextlib.contextmanager
+    def busy(self):
+        """A script runs, so nearly every command gets BUSY."""
+        assert self.call("CONFIG SET busy-reply-threshold 10") == "OK"
+        with self.direct() as runner:
+            runner.send("EVAL", "while true do end", 0)
+            wait_until(lambda: "BUSY" in str(self.call("PING")), f"node {self.name} is busy")
+            try:
+                yield
+            finally:
+                self.call("SCRIPT KILL")
+                runner.read()
+
     def direct(self):
         """A new client that bypasses the proxy, logged in."""
         client = self.client(endpoint=self._control)

@@ -35,6 +35,17 @@ class _Connection:
             near.shutdown(socket.SHUT_WR)
 
 
+def lose_once(word):
+    """An `on_request` that drops the first connection to send `word`, before the node gets it."""
+    to_lose = [word]
+
+    def look(data):
+        if to_lose and word in data:
+            raise ConnectionResetError(to_lose.pop())
+
+    return look
+
+
 class Relay:
     """Passes connections from its own endpoint on to `target`.
 
