@@ -16,7 +16,7 @@ from pathlib import Path
 from . import rebalance, studies
 from .process import BenchError, choose_cores
 from .report import REFERENCE, Result, summarise, table
-from .rig import Contender, Rig
+from .rig import PREDIXY, Contender, Rig
 from .turn import CLIENTS, Turn, take_turn
 from .workloads import WORKLOADS, Workload
 
@@ -38,6 +38,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--rebalance", nargs="*", choices=rebalance.PARTS, metavar="PART",
         help="measure a ring change instead: speed, latency, memory (default: all three)")
     add("--baseline", type=Path, metavar="PATH", help="another ringside program to take turns")
+    add("--predixy", type=Path, metavar="PATH", help="a predixy program to take turns")
     add("--resp3", action="store_true", help="add turns in which ringside's clients speak RESP3")
     add("--json", action="store_true", help="print every round's figures as JSON")
     studies.add_options(parser)
@@ -45,8 +46,9 @@ def parse_arguments() -> argparse.Namespace:
     options.program = options.program.resolve()
     if options.keys is None:
         options.keys = 100_000 if options.rebalance is None else 1_000_000
-    if options.rebalance is not None and (options.workload or options.baseline or options.resp3):
-        parser.error("--rebalance takes no --workload, --baseline or --resp3")
+    adds_turns = options.baseline or options.predixy or options.resp3
+    if options.rebalance is not None and (options.workload or adds_turns):
+        parser.error("--rebalance takes no --workload, --baseline, --predixy or --resp3")
     for name in ("rounds", "seconds", "requests", "keys"):
         if getattr(options, name) is not None and getattr(options, name) <= 0:
             parser.error(f"--{name} must be above 0")
@@ -59,6 +61,8 @@ def choose_contenders(options: argparse.Namespace) -> list[Contender]:
         contenders.append(Contender("ringside RESP3", options.program, resp3=True))
     if options.baseline:
         contenders.append(Contender("baseline", options.baseline.resolve()))
+    if options.predixy:
+        contenders.append(Contender(PREDIXY, options.predixy.resolve()))
     return contenders
 
 

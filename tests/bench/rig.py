@@ -16,12 +16,13 @@ from .process import Server, free_ports
 from .workloads import Workload, key
 
 NODES = 3
+PREDIXY = "predixy"
 
 
 @dataclass(frozen=True)
 class Contender:
     name: str
-    ringside: Path | None = None  # None is twemproxy
+    program: Path | None = None  # None is twemproxy
     resp3: bool = False
 
 
@@ -46,7 +47,12 @@ class Rig:
         self.nodes = [
             start_node(stack, self.load_core, port, self._folder) for port in self._node_ports
         ]
-        command = self._ringside(contender.ringside) if contender.ringside else self._twemproxy()
+        if contender.program is None:
+            command = self._twemproxy()
+        elif contender.name == PREDIXY:
+            command = self._predixy(contender.program)
+        else:
+            command = self._ringside(contender.program)
         self.proxy = Server(stack, proxy_core, command, self._folder / "proxy.log")
         # Enough keys to reach every node.
         probes = [["GET", key(number)] for number in range(100)]
@@ -77,6 +83,17 @@ class Rig:
             f"nodes: {json.dumps(nodes)}\n"
         )
         return [str(program), "serve", "--config", str(config)]
+
+    def _predixy(self, program: Path) -> list[str]:
+        config = self._folder / "predixy.conf"
+        groups = "".join(f"Group n{at} {{\n+ 127.0.0.1:{at}\n}}\n" for at in self._node_ports)
+        config.write_text(
+            f"Bind 127.0.0.1:{self.port}\n"
+            f"WorkerThreads 1\n"
+            f"StandaloneServerPool {{\n"
+            f"RefreshMethod fixed\nHash crc16\nDistribution modula\n{groups}}}\n"
+        )
+        return [str(program), str(config)]
 
     def _twemproxy(self) -> list[str]:
         config = self._folder / "nutcracker.yml"
