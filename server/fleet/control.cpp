@@ -23,7 +23,11 @@ constexpr std::uint32_t kPinPatience =
 Control::Control(Host host, const std::shared_ptr<const Topology>& first)
     : host_(std::move(host)),
       wake_(host_.scheduler),
-      changed_(host_.scheduler, [this] { wake_.set(); }),
+      changed_(host_.scheduler,
+               [this] {
+                 sweeper_.follow_record();
+                 wake_.set();
+               }),
       tick_(host_.scheduler, [this] { wake_.set(); }),
       pool_(host_, first, changed_),
       lookout_(pool_, changed_),
@@ -297,7 +301,8 @@ Task<Done> Control::step() {
       next_proposal_ = pool_.now() + kTick / 2;
     }
   } else if (const migration::Sweep* sweep = sweeper_.finished(); sweep != nullptr) {
-    co_await propose(view, swept(record, sweep->groups_only()));
+    const bool stands = co_await sweeper_.confirm();
+    if (stands) co_await propose(view, swept(record, sweep->groups_only()));
   } else if (record.at_rest() && !(ids = to_take_back(view)).empty()) {
     co_await take_back(view, ids);
   }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "backend/batch.h"
 #include "base/log.h"
 #include "replication/chores.h"
 
@@ -25,10 +26,33 @@ void Sweeper::follow_config() {
   if (sweep_) sweep_->set_rate(pool_.config().rebalance.keys_per_second);
 }
 
+bool Sweeper::is_current() const {
+  return sweep_->epoch() == pool_.record()->epoch && sweep_->follows(pool_.router.topology());
+}
+
+void Sweeper::follow_record() {
+  if (sweep_ && !is_current()) sweep_->cancel();
+}
+
 const migration::Sweep* Sweeper::finished() const {
-  const Record& record = *pool_.record();
-  const bool done = sweep_ && sweep_->succeeded() && sweep_->epoch() == record.epoch;
-  return done && !record.at_rest() ? sweep_.get() : nullptr;
+  const bool done = sweep_ && sweep_->succeeded() && is_current();
+  return done && !pool_.record()->at_rest() ? sweep_.get() : nullptr;
+}
+
+Task<bool> Sweeper::confirm() {
+  backend::Batch batch(pool_.host.scheduler);
+  for (const auto& [node, run_id] : sweep_->walked())
+    batch.call(pool_.router.node(node)->shared_link(0, resp::Protocol::kResp2), {"INFO", "server"});
+  co_await batch.wait();
+  if (batch.first_error() || finished() == nullptr) co_return false;
+  std::size_t asked = 0;
+  for (const auto& [node, run_id] : sweep_->walked()) {
+    if (resp::info_field(batch[asked++].text(), "run_id") == run_id) continue;
+    log::info("node \"{}\" has restarted, so the sweep starts again",
+              pool_.router.node(node)->name());
+    sweep_->cancel();
+  }
+  co_return sweep_->succeeded();
 }
 
 void Sweeper::tend(bool may_drive) {
@@ -36,10 +60,9 @@ void Sweeper::tend(bool may_drive) {
   const Lookout::Heard& heard = lookout_.heard;
   const bool another_sweeps =
       heard.epoch == record.epoch && pool_.now() - heard.at < kSweepSilence + jitter_;
-  if (sweep_ && (sweep_->epoch() != record.epoch || !sweep_->follows(pool_.router.topology()) ||
-                 (another_sweeps && heard.proxy_id < pool_.proxy_id && !sweep_->ended()))) {
+  follow_record();
+  if (sweep_ && another_sweeps && heard.proxy_id < pool_.proxy_id && !sweep_->ended())
     sweep_->cancel();
-  }
   const bool any_down =
       std::ranges::any_of(pool_.router.topology().status,
                           [](const NodeStatus& node) { return node.down && !node.ejected; });

@@ -17,11 +17,18 @@ class Sweeper {
   // Starts or stops a sweep, as the record asks. One for a change starts only if `may_drive`.
   void tend(bool may_drive);
   void follow_config();
+  // Stops a sweep that is for another record. A seal would wait for its links, so this cannot be
+  // left to the task that seals.
+  void follow_record();
 
   // The sweep that has done the work of the record's phase, if there is one.
   [[nodiscard]] const migration::Sweep* finished() const;
+  // Whether that work still stands. If a node has restarted since, it is done again: pinned keys
+  // outlast a purge, so the node may hold some that had been moved, or that SCAN then passed over.
+  Task<bool> confirm();
 
  private:
+  [[nodiscard]] bool is_current() const;
   void report_progress();
 
   Pool& pool_;

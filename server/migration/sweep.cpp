@@ -211,6 +211,7 @@ Task<Done> Sweep::drain(NodeIndex source) {
         co_await sleep_for(scheduler, std::min(turn - scheduler.now(), kRetryPause));
       }
     }
+    walked_[source] = walk.run_id();
   }
   co_return Done{};
 }

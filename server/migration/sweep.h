@@ -3,6 +3,7 @@
 // Its memory does not depend on the number of keys.
 #pragma once
 
+#include <map>
 #include <memory>
 #include <string>
 
@@ -53,6 +54,8 @@ class Sweep {
   [[nodiscard]] bool groups_only() const { return groups_only_; }
   [[nodiscard]] std::uint64_t epoch() const { return router_.topology().epoch; }
   [[nodiscard]] const Progress& progress() const { return progress_; }
+  // The nodes that it has been through, each with the `run_id` that it had then.
+  [[nodiscard]] const std::map<NodeIndex, std::string>& walked() const { return walked_; }
 
  private:
   Task<Done> run();
@@ -70,6 +73,7 @@ class Sweep {
   const TimePoint started_at_;
   std::uint32_t rate_ = 0;
   Progress progress_;
+  std::map<NodeIndex, std::string> walked_;
   TimePoint next_batch_at_;
   bool cancelled_ = false;
   Task<Done> task_;

@@ -34,6 +34,7 @@ Task<bool> KeyWalk::next(std::size_t count) {
     error_ = batch.first_error().value_or("");
     if (!error_.empty()) co_return false;
     databases_ = parse_keyspace(batch[0].text());
+    run_id_ = node_->shared_link(0, resp::Protocol::kResp2).identity().run_id;
   }
   if (databases_->empty()) co_return false;
 

@@ -29,12 +29,15 @@ class KeyWalk {
 
   [[nodiscard]] std::uint32_t db() const { return db_; }
   [[nodiscard]] const std::vector<std::string_view>& keys() const { return keys_; }
+  // Of the server as the walk began. A cursor means nothing to a later run.
+  [[nodiscard]] const std::string& run_id() const { return run_id_; }
   [[nodiscard]] const std::string& error() const { return error_; }
 
  private:
   backend::NodePtr node_;
   std::string pattern_;
   std::optional<std::map<std::uint32_t, std::uint64_t>> databases_;  // still to finish
+  std::string run_id_;
   std::uint32_t db_ = 0;
   std::string cursor_ = "0";
   std::string reply_;
