@@ -68,11 +68,13 @@ class Ownership {
 
 }  // namespace
 
-Task<std::string> purge(Pool& pool, backend::NodePtr node, std::shared_ptr<const Record> record,
-                        Guard guard) {
+Task<std::string> purge(Pool& pool, backend::NodePtr node, const Record& record,
+                        const PoolMember& member, Guard guard) {
   // Only the pins matter, so these rings need no more than a point for each node.
   std::vector<Ring> pinning;
-  for (std::optional<RingSpec> spec : {std::optional(record->ring), record->previous}) {
+  // The previous ring may pin keys to another server of the same name.
+  for (std::optional<RingSpec> spec :
+       {std::optional(record.ring), member.in_previous ? record.previous : std::nullopt}) {
     if (!spec || std::ranges::count(spec->pins, node->name(), &Pin::node) == 0) continue;
     spec->vnodes = 1;
     pinning.emplace_back(std::move(*spec));
@@ -111,6 +113,32 @@ Task<std::string> drop_keys(backend::NodePtr node, std::vector<failover::HintedK
     if (!error.empty()) co_return error;
   }
   co_return std::string();
+}
+
+Task<std::string> drop_superseded(Pool::View view, std::shared_ptr<const Topology> topology,
+                                  std::size_t index, Guard guard) {
+  transfer::KeyWalk walk(view.nodes[index]);
+  while (true) {
+    const bool more = co_await walk.next(kBatch);
+    if (!more) co_return walk.error().empty() ? std::string() : plain_cause(walk.error());
+    backend::Batch held(view.nodes[index]->environment().scheduler);
+    std::vector<std::string_view> asked;
+    for (const std::string_view key : walk.keys()) {
+      const std::optional<NodeIndex> source = topology->source_of(walk.db(), key);
+      if (!source || view.record->members[*source].ejected) continue;
+      held.call(view.nodes[*source]->shared_link(walk.db(), resp::Protocol::kResp2),
+                {"EXISTS", key});
+      asked.push_back(key);
+    }
+    co_await held.wait();
+    if (const auto error = held.first_error()) co_return plain_cause(*error);
+    std::vector<failover::HintedKey> keys;
+    for (std::size_t i = 0; i < asked.size(); ++i) {
+      if (held[i].integer() != 0) keys.push_back({walk.db(), std::string(asked[i])});
+    }
+    const std::string error = co_await drop_keys(view.nodes[index], std::move(keys), guard);
+    if (!error.empty()) co_return error;
+  }
 }
 
 Task<std::string> drop_strays(Pool& pool, Pool::View view, const Record& next) {

@@ -12,9 +12,14 @@ namespace ringside::fleet {
 // Whether the deleting is still wanted. Each task gives an error, or nothing.
 using Guard = std::function<bool(const Reading&)>;
 
-// Deletes every key that `record` does not pin to the node.
-Task<std::string> purge(Pool& pool, backend::NodePtr node, std::shared_ptr<const Record> record,
-                        Guard guard);
+// Deletes every key that `record` does not pin to the member, whose server `node` is.
+Task<std::string> purge(Pool& pool, backend::NodePtr node, const Record& record,
+                        const PoolMember& member, Guard guard);
+
+// Deletes from a node that is joining the keys that their present owners also hold. A move never
+// overwrites, so these would take the place of newer values.
+Task<std::string> drop_superseded(Pool::View view, std::shared_ptr<const Topology> topology,
+                                  std::size_t index, Guard guard);
 
 Task<std::string> drop_keys(backend::NodePtr node, std::vector<failover::HintedKey> keys,
                             Guard guard);

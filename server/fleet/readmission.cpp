@@ -89,7 +89,7 @@ Task<std::string> readmit(Pool& pool, Pool::View view, std::size_t index,
   if (!why.empty()) {
     log::warn("node \"{}\" has restarted, and is purged of its unpinned keys: {}", member.name,
               why);
-    const std::string error = co_await purge(pool, found.node, view.record, unchanged);
+    const std::string error = co_await purge(pool, found.node, record, member, unchanged);
     if (!error.empty()) co_return error;
   }
   const Amend amend = [&](Reading& reading) {

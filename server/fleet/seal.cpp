@@ -97,6 +97,7 @@ Task<std::string> clean(Pool& pool, const Pool::View& view, std::size_t index) {
     return reading.is(record, member) && reading.stamp->head.cleaned < record.change &&
            reading.stamp->head.epoch <= record.epoch;
   };
+  const std::shared_ptr<const Topology> topology = pool.router.snapshot();
   const Reading before = co_await read_stamp(view.nodes[index]);
   std::string error;
   if (wanted(before)) {
@@ -118,7 +119,9 @@ Task<std::string> clean(Pool& pool, const Pool::View& view, std::size_t index) {
     } else {
       log::warn("node \"{}\" is purged of its unpinned keys, as some of them may be stale",
                 member.name);
-      error = co_await purge(pool, view.nodes[index], view.record, wanted);
+      error = co_await purge(pool, view.nodes[index], record, member, wanted);
+      if (error.empty() && !member.in_previous && !record.ring.pins.empty())
+        error = co_await drop_superseded(view, topology, index, wanted);
     }
   }
   const Amend mark = [&](Reading& reading) {

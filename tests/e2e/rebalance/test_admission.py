@@ -95,6 +95,20 @@ def test_former_member_is_purged_of_its_old_keys_and_admitted(growth, proxy, cli
     assert growth.audit() == {}
 
 
+@pytest.mark.parametrize("pinned_to", ["c", "a"])
+def test_former_members_pinned_keys_never_take_the_place_of_newer_ones(lab, nodes, pinned_to):
+    stand_in = lab.node().entry(name="c")
+    proxy = lab.proxy(nodes, pins=[{"prefix": "job:", "node": "c"}])
+    client = proxy.client()
+    proxy.reload(nodes=[*nodes[:2], stand_in])
+    client.call("SET job:both fresh")
+    nodes[2].call("MSET job:both stale job:left old")  # as if it had been let go undrained
+    proxy.reload(nodes=nodes, pins=[{"prefix": "job:", "node": pinned_to}])
+    kept = pinned_to == "c"
+    assert client.call("MGET job:both job:left") == [b"fresh", b"old" if kept else None]
+    assert nodes[2].call("EXISTS job:both job:left") == (2 if kept else 0)
+
+
 def test_two_names_for_one_server_are_refused_at_start(lab, nodes):
     alias = {"name": "alias", "address": str(lab.relay(nodes[0]).endpoint)}
     assert "are the same server" in refused_start(lab.proxy([*nodes, alias], start=False))

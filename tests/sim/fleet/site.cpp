@@ -135,6 +135,18 @@ void Site::note_records() {
   }
 }
 
+// A former member that was let go undrained may bring its pinned keys back.
+void Site::excuse_pinned_keys(const std::string& host) {
+  if (!nodes.at(host).running()) return;
+  for (const std::uint32_t db : {0U, 1U}) {
+    for (const auto& [name, entry] : nodes.at(host).server().databases[db].entries) {
+      const Key key{db, name};
+      if (!is_reserved(name) && has_pinned(key, host))
+        history.excuse(key, std::get<std::string>(entry.value), world.now());
+    }
+  }
+}
+
 void Site::note_new_record(const fleet::Record& record) {
   const auto before = records_.find(record.epoch - 1);
   if (before != records_.end() && before->second.phase == Phase::kHolding)
@@ -143,6 +155,7 @@ void Site::note_new_record(const fleet::Record& record) {
   const bool leaseless = before != records_.end() && !before->second.needs_lease();
   for (const fleet::PoolMember& member : record.members) {
     if (member.ejected) history.lose_node(world.now());
+    if (member.dirty && !member.in_previous) excuse_pinned_keys(member.address.host);
     if (member.ejected && leaseless) {
       const fleet::PoolMember* earlier = before->second.find(member.id());
       if (earlier != nullptr && !earlier->ejected) unfenced_.insert(member.address.host);

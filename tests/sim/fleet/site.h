@@ -52,6 +52,7 @@ class Site {
 
  private:
   void note_records();
+  void excuse_pinned_keys(const std::string& host);
   void note_new_record(const fleet::Record& record);
   [[nodiscard]] bool splits_pool(const fleet::Record& record) const;
 
