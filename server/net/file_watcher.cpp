@@ -104,6 +104,14 @@ class WatchedFile {
     renamed_ = written_ = warned_ = false;
   }
 
+  // If that is what it holds now, there is nothing left to report.
+  void mark_read(const std::string& content) {
+    auto snapshot = take_snapshot(path_);
+    if (!snapshot || snapshot->error != 0 || snapshot->content != content) return;
+    latest_ = std::move(*snapshot);
+    mark_reported();
+  }
+
  private:
   [[nodiscard]] bool was_swapped_in(const FileSnapshot& snapshot) const {
     return renamed_ && !written_ && !snapshot.content.empty();
@@ -165,6 +173,7 @@ class FileWatcher::Impl : public std::enable_shared_from_this<Impl> {
     std::map<std::string, WatchedFile> files;
     for (const auto& [path, content] : contents) {
       if (auto kept = files_.extract(path)) {
+        kept.mapped().mark_read(content);
         files.insert(std::move(kept));
       } else {
         files.try_emplace(path, path, content);

@@ -18,8 +18,8 @@ class FileWatcher {
   FileWatcher(const FileWatcher&) = delete;
   FileWatcher& operator=(const FileWatcher&) = delete;
 
-  // Replaces the set. A new path is compared with the content given, which is what the caller read
-  // there; one that was already in the set keeps its state. So no change to either is lost.
+  // Replaces the set. The content given is what the caller read at each path. So no change is lost,
+  // and one that the caller has already read, as after a SIGHUP, is not reported.
   void watch(const std::map<std::string, std::string>& contents);
 
  private:

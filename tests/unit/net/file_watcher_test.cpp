@@ -114,8 +114,17 @@ TEST_F(FileWatcherTest, WaitsForTheWriterToClose) {
 TEST_F(FileWatcherTest, KeepsAChangeMadeJustBeforeTheSetIsReplaced) {
   write("config", "new");
   write("password", "p");
-  watcher_.watch({{path("password"), "p"}, {path("config"), "new"}});
+  watcher_.watch({{path("password"), "p"}, {path("config"), "old"}});
   EXPECT_EQ(first_reports(1), Reports{"new"});
+}
+
+TEST_F(FileWatcherTest, SkipsAChangeThatTheCallerHasRead) {
+  write("config", "new");
+  watcher_.watch({{path("config"), "new"}});
+  let_writes_settle();
+  EXPECT_EQ(reports_, Reports{});
+  write("config", "old");
+  EXPECT_EQ(first_reports(1), Reports{"old"});
 }
 
 TEST_F(FileWatcherTest, ReportsAChangeMadeBetweenTheReadAndTheFirstWatch) {
