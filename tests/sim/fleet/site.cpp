@@ -96,13 +96,19 @@ bool Site::splits_pool(const fleet::Record& record) const {
     });
   }
   // An edit that removes a quorum of the nodes as dead is believed, though they may only be out of
-  // reach.
+  // reach. During another change they are ejected first, and leave only later.
   const auto before = records_.find(record.epoch - 1);
   if (before == records_.end()) return false;
+  const auto edited_out = [this](const fleet::PoolMember& member) {
+    return std::ranges::any_of(proxies, [&](const Proxy& proxy) {
+      return std::ranges::count(proxy.config().nodes, member.address, &config::Node::address) == 0;
+    });
+  };
   std::vector<bool> given_up;
   for (const fleet::PoolMember& member : before->second.members) {
     const fleet::PoolMember* later = record.find(member.id());
-    given_up.push_back(later != nullptr && later->leaving && later->ejected &&
+    given_up.push_back(later != nullptr && later->ejected &&
+                       (later->leaving || edited_out(member)) &&
                        nodes.at(member.address.host).running());
   }
   return before->second.is_quorum(given_up);
