@@ -38,7 +38,9 @@ class History::Judge {
       if (write.kind != Write::Kind::kIncrement || write.acknowledged == TimePoint::max()) continue;
       const Read seen{write.sent, write.acknowledged, std::to_string(write.count)};
       judge_count(seen, write.count, 1);
-      const auto same = [&](const Write& other) { return other.count == write.count; };
+      const auto same = [&](const Write& other) {
+        return other.count == write.count && is_judged(other.acknowledged);
+      };
       if (history_.lossy_from_ == TimePoint::max() && !last_reset_before(TimePoint::max()) &&
           std::ranges::count_if(past_.writes, same) > 1) {
         report(Violation::Kind::kCount, seen, "and so did another increment");
@@ -47,8 +49,12 @@ class History::Judge {
   }
 
  private:
+  [[nodiscard]] bool is_judged(TimePoint answered) const {
+    return answered < std::min(past_.judged_until, history_.judged_until_);
+  }
+
   void report(Violation::Kind kind, const Read& read, const std::string& why) {
-    if (read.answered >= std::min(past_.judged_until, history_.judged_until_)) return;
+    if (!is_judged(read.answered)) return;
     found_.push_back({kind, fmt::format("{} gave {} from {} to {}, {}", key_.text(),
                                         read.value.value_or("nothing"), clock_text(read.sent),
                                         clock_text(read.answered), why)});

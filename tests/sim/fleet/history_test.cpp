@@ -108,6 +108,14 @@ TEST_F(Histories, TwoIncrementsAtOnceGiveDifferentCounts) {
   EXPECT_EQ(read(2, "2"), Kinds(2, Kind::kCount));
 }
 
+TEST_F(Histories, AnIncrementThatIsWrittenOffCountsAgainstNoEarlierOne) {
+  key_.name = "counter";
+  increment(1, 1);
+  history_.write_off_all(at(3));
+  increment(4, 1);
+  EXPECT_EQ(read(2, "1"), Kinds());
+}
+
 TEST(HistoryOfCopies, AReadMayGoBackFromAWriteOnlyUntilItIsAcknowledgedAndItsLagIsOver) {
   using std::chrono::milliseconds;
   const auto stale = [](TimePoint acknowledged, Duration lag) {

@@ -95,8 +95,12 @@ bool Site::splits_pool(const fleet::Record& record) const {
       return member.run_id.empty() || nodes.at(member.address.host).restarts() > 0;
     });
   }
-  // An edit that removes a quorum of the nodes as dead is believed, though they may only be out of
-  // reach. During another change they are ejected first, and leave only later.
+  return gives_up_quorum(record, true);
+}
+
+// An edit that removes a quorum of the nodes as dead is believed, though they may only be out of
+// reach. During another change they are ejected first, and leave only later.
+bool Site::gives_up_quorum(const fleet::Record& record, bool alive) const {
   const auto before = records_.find(record.epoch - 1);
   if (before == records_.end()) return false;
   const auto edited_out = [this](const fleet::PoolMember& member) {
@@ -109,7 +113,7 @@ bool Site::splits_pool(const fleet::Record& record) const {
     const fleet::PoolMember* later = record.find(member.id());
     given_up.push_back(later != nullptr && later->ejected &&
                        (later->leaving || edited_out(member)) &&
-                       nodes.at(member.address.host).running());
+                       (!alive || nodes.at(member.address.host).running()));
   }
   return before->second.is_quorum(given_up);
 }
@@ -127,12 +131,13 @@ void Site::note_records() {
       trace(fmt::format("{} follows epoch {}{}", proxy.host(), record->epoch,
                         is_new ? "\n" + fleet::format_record(*record) : ""));
     }
-    // A node that restarts forgets its vote, so an epoch may be decided twice. The history must be
-    // right all the same.
+    // A node that restarts forgets its vote, and a dead quorum that is given up takes its votes
+    // along, so an epoch may be decided twice. The history must be right all the same.
     const auto forgot = [this](const fleet::PoolMember& member) {
       return nodes.at(member.address.host).restarts() > 0;
     };
-    if (known->second != *record && std::ranges::none_of(record->members, forgot)) {
+    if (known->second != *record && std::ranges::none_of(record->members, forgot) &&
+        !gives_up_quorum(*record, false) && !gives_up_quorum(known->second, false)) {
       violations.push_back({Violation::Kind::kDisagreement,
                             fmt::format("epoch {} has two records:\n{}{}", record->epoch,
                                         format_record(known->second), format_record(*record))});
