@@ -64,6 +64,10 @@ redis::Node& Site::node(const std::string& host) {
         record != nullptr && record->copies > 1 && !record->previous) {
       history.lose_node(world.now());
     }
+    if (args[0] == "SET" && args[1] == kStampKey) stamped_in_a_key_.insert(node.host());
+    if (args[0].starts_with("FLUSH") && stamped_in_a_key_.contains(node.host()) &&
+        record != nullptr)
+      flushed_votes_.insert(record->epoch + 1);
     if (on_command) on_command(node, client, args, reply);
   };
   return node;
@@ -131,13 +135,15 @@ void Site::note_records() {
       trace(fmt::format("{} follows epoch {}{}", proxy.host(), record->epoch,
                         is_new ? "\n" + fleet::format_record(*record) : ""));
     }
-    // A node that restarts forgets its vote, and a dead quorum that is given up takes its votes
-    // along, so an epoch may be decided twice. The history must be right all the same.
+    // A node forgets its vote if it restarts, or is flushed while its stamp is in a key, and a dead
+    // quorum that is given up takes its votes along. So an epoch may be decided twice. The history
+    // must be right all the same.
     const auto forgot = [this](const fleet::PoolMember& member) {
       return nodes.at(member.address.host).restarts() > 0;
     };
     if (known->second != *record && std::ranges::none_of(record->members, forgot) &&
-        !gives_up_quorum(*record, false) && !gives_up_quorum(known->second, false)) {
+        !flushed_votes_.contains(record->epoch) && !gives_up_quorum(*record, false) &&
+        !gives_up_quorum(known->second, false)) {
       violations.push_back({Violation::Kind::kDisagreement,
                             fmt::format("epoch {} has two records:\n{}{}", record->epoch,
                                         format_record(known->second), format_record(*record))});

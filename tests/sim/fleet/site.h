@@ -64,6 +64,8 @@ class Site {
   // Hosts of nodes that an edit removed and that were given up for dead, in a pool with no leases.
   // Nothing stops a proxy that has not heard of this from using them.
   std::set<std::string> unfenced_;
+  std::set<std::string> stamped_in_a_key_;  // hosts
+  std::set<std::uint64_t> flushed_votes_;   // epochs that were next when one of those was flushed
   std::map<const Proxy*, std::pair<std::uint32_t, std::uint64_t>> noted_;  // run and epoch
 };
 
