@@ -99,12 +99,16 @@ bool Site::splits_pool(const fleet::Record& record) const {
       return member.run_id.empty() || nodes.at(member.address.host).restarts() > 0;
     });
   }
-  return gives_up_quorum(record, true);
+  // Where they are not yet leaving, the story is judged for as long as the pool stays one.
+  const auto rival = records_.find(record.epoch);
+  if (rival != records_.end() && rival->second != record)
+    return gives_up_quorum(record, true) || gives_up_quorum(rival->second, true);
+  return gives_up_quorum(record, true, true);
 }
 
 // An edit that removes a quorum of the nodes as dead is believed, though they may only be out of
 // reach. During another change they are ejected first, and leave only later.
-bool Site::gives_up_quorum(const fleet::Record& record, bool alive) const {
+bool Site::gives_up_quorum(const fleet::Record& record, bool alive, bool leaving) const {
   const auto before = records_.find(record.epoch - 1);
   if (before == records_.end()) return false;
   const auto edited_out = [this](const fleet::PoolMember& member) {
@@ -116,7 +120,7 @@ bool Site::gives_up_quorum(const fleet::Record& record, bool alive) const {
   for (const fleet::PoolMember& member : before->second.members) {
     const fleet::PoolMember* later = record.find(member.id());
     given_up.push_back(later != nullptr && later->ejected &&
-                       (later->leaving || edited_out(member)) &&
+                       (later->leaving || (!leaving && edited_out(member))) &&
                        (!alive || nodes.at(member.address.host).running()));
   }
   return before->second.is_quorum(given_up);

@@ -55,7 +55,8 @@ class Site {
   void excuse_pinned_keys(const std::string& host);
   void note_new_record(const fleet::Record& record);
   [[nodiscard]] bool splits_pool(const fleet::Record& record) const;
-  [[nodiscard]] bool gives_up_quorum(const fleet::Record& record, bool alive) const;
+  [[nodiscard]] bool gives_up_quorum(const fleet::Record& record, bool alive,
+                                     bool leaving = false) const;
 
   const bool tracing_;
   bool forfeited_ = false;
